@@ -1,0 +1,1 @@
+"""Bids against what is registered."""

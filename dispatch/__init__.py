@@ -1,0 +1,1 @@
+"""Dispatch instructions, readings and compliance."""

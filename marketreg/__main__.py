@@ -1,0 +1,3 @@
+from marketreg.cli import main
+
+main()

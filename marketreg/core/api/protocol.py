@@ -1,0 +1,41 @@
+"""How requests are read and responses written."""
+
+from collections.abc import Mapping
+from typing import IO, Any
+
+from rest_framework.exceptions import ParseError
+from rest_framework.parsers import BaseParser
+from rest_framework.permissions import BasePermission
+from rest_framework.renderers import BaseRenderer
+from rest_framework.request import Request
+
+from marketreg.core import exact_json
+from marketreg.core.models import EVERYONE, User
+
+
+class Parser(BaseParser):
+    media_type = "application/json"
+
+    def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
+        try:
+            return exact_json.loads(stream.read())
+        except ValueError as cause:
+            raise ParseError(f"The body is not valid JSON: {cause}.") from None
+
+
+class Renderer(BaseRenderer):
+    media_type = "application/json"
+    format = "json"
+    charset = None
+
+    def render(
+        self, data: Any, accepted_media_type: str | None = None, renderer_context: Mapping[str, Any] | None = None
+    ) -> bytes:
+        return exact_json.dumps(data)
+
+
+class HasARole(BasePermission):
+    message = "This account has no role."
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return isinstance(request.user, User) and request.user.has_role(*EVERYONE)

@@ -1,0 +1,25 @@
+"""Triggers that keep history. Being in the database, they catch bulk writes and SQL too."""
+
+from typing import TypeVar
+
+import pghistory
+import pgtrigger
+from django.db import models
+
+M = TypeVar("M", bound=type[models.Model])
+
+
+def audited(model: M, *, exclude: tuple[str, ...] = ()) -> M:
+    """Keep a copy of each row as it is inserted, changed or deleted, with who did it."""
+    # A subclass's table has only its own columns; its parent's history has the rest.
+    names = [field.name for field in model._meta.local_concrete_fields if field.name not in exclude]
+    changed = pghistory.UpdateEvent(condition=pghistory.AnyChange(*names))
+    events = (pghistory.InsertEvent(), changed, pghistory.DeleteEvent())
+    pghistory.track(*events, fields=names, model_name=f"{model.__name__}Event", append_only=True)(model)
+    return model
+
+
+def immutable(model: M) -> M:
+    """Refuse any update or delete."""
+    pgtrigger.register(pgtrigger.Protect(name="immutable", operation=pgtrigger.Update | pgtrigger.Delete))(model)
+    return model

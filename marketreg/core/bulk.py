@@ -1,0 +1,94 @@
+"""Reads and writes whose number of statements does not depend on the number of rows."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from django.db import connection, models
+
+from marketreg.core import exact_json
+from marketreg.core.schema import Part, Values, schema_of, without_blanks
+
+
+@models.ForeignKey.register_lookup
+@models.Field.register_lookup
+class Among(models.Lookup):
+    """`field__among=values`: like `in`, but one array parameter, which stays quick for long lists."""
+
+    lookup_name = "among"
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        column, params = self.process_lhs(compiler, connection)
+        return f"{column} = ANY(%s)", [*params, list(self.rhs)]
+
+
+def reserve_ids(model: type[models.Model], count: int) -> list[int]:
+    """Primary keys for rows that are about to be copied in."""
+    with connection.cursor() as cursor:
+        # pghistory tells the transaction who is writing ahead of a WITH, but not of a SELECT or a COPY.
+        cursor.execute(
+            "WITH own AS MATERIALIZED (SELECT CAST(pg_get_serial_sequence(%s, 'id') AS regclass) AS sequence)"
+            " SELECT nextval(sequence) FROM own, generate_series(1, %s)",
+            [model._meta.db_table, count],
+        )
+        return [row[0] for row in cursor.fetchall()]
+
+
+def copy_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> None:
+    """COPY rows, keyed by field name, into the model's own table. Keys that it has no column for are passed over."""
+    if not rows:
+        return
+    present = set().union(*rows)
+    fields = [field for field in model._meta.local_concrete_fields if field.name in present]
+    names = [field.name for field in fields]
+    documents = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
+    quote = connection.ops.quote_name
+    statement = f"COPY {quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)}) FROM STDIN"
+    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
+        for row in rows:
+            cells = list(map(row.get, names))
+            for index in documents:
+                cells[index] = exact_json.dumps(cells[index]).decode()
+            copy.write_row(cells)
+
+
+def copy_records(model: type[models.Model], records: Mapping[int, Values]) -> None:
+    """Store records of one class under reserved ids: a row in each table that it inherits, and its parts."""
+    tables = [*reversed(model._meta.get_parent_list()), model]
+    keys = [table._meta.pk.name for table in tables]
+    rows = [record | dict.fromkeys(keys, pk) for pk, record in records.items()]
+    for table in tables:
+        copy_rows(table, rows)
+    for name, part in schema_of(model).parts.items():
+        owners = ((pk, record[name]) for pk, record in records.items() if name in record)
+        copy_rows(part.model, [entry | {part.link.name: pk} for pk, value in owners for entry in part.entries(value)])
+
+
+def read_records(ids_by_model: Mapping[type[models.Model], Collection[int]]) -> dict[int, Values]:
+    """Records with their parts, by id. The classes given share one sequence of ids."""
+    records: dict[int, Values] = {}
+    parts: dict[Any, Part] = {}
+    for model, ids in ids_by_model.items():
+        records.update(_rows(model._base_manager.filter(pk__among=ids), "pk"))
+        parts.update({part.model: part for part in schema_of(model).parts.values()})
+    for part in parts.values():
+        rows = part.model._base_manager.filter(**{f"{part.link.name}__among": records}).order_by("pk")
+        for owner, entry in _rows(rows, part.link.attname):
+            if part.many:
+                records[owner].setdefault(part.name, []).append(entry)
+            else:
+                records[owner][part.name] = entry
+    return records
+
+
+def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:
+    names = list(schema_of(queryset.model).fields)
+    for pk, *cells in queryset.values_list(key, *names):
+        yield pk, without_blanks(dict(zip(names, cells, strict=True)))
+
+
+def lock(name: str, *, shared: bool = False) -> None:
+    """Wait for a named lock, and hold it until the transaction ends."""
+    function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [name])

@@ -1,0 +1,372 @@
+"""Model fields that also declare a CIM name, a unit, help text and a form section.
+
+The admin, the API, filters, imports, exports and diffs all follow from these declarations. A blank is always None.
+"""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from marketreg.core import values
+from marketreg.core.values import NO_VALUE, BadValue, OutOfRange, folded, plain, quoted
+
+MRID_LENGTH = 200
+_ACRONYMS = frozenset(
+    {"aca", "agc", "assp", "ca", "da", "dc", "eca", "lmpm", "mss", "mw", "ra", "rmnr", "rmr", "rmt", "rt", "smpm"}
+)
+
+
+class Section(NamedTuple):
+    """A group of fields on the form. Approval stages refer to it by `key`."""
+
+    key: str
+    title: str
+
+
+GENERAL = Section("general", "General")
+
+
+class Member:
+    """Anything that a record holds under one name: a field, or a part such as a curve."""
+
+    name: str
+    label: str
+    cim_name: str | None
+    help_text: Any
+    section: Section
+    unit = ""
+    required = False
+    editable = True
+
+    def parse(self, raw: Any) -> Any:
+        """The value that `raw` stands for. Raises BadValue."""
+        if raw is None or (isinstance(raw, str) and self.is_blank(raw.strip())):
+            return None
+        return self.convert(raw)
+
+    def is_blank(self, text: str) -> bool:
+        return text.casefold() in NO_VALUE
+
+    def convert(self, raw: Any) -> Any:
+        raise NotImplementedError
+
+    def breaches(self, value: Any) -> Iterator[str]:
+        """How a value lies outside the declared range."""
+        return iter(())
+
+    def typed(self, value: Any) -> str:
+        """The text that a user would type for a value."""
+        return str(value)
+
+    def show(self, value: Any) -> str:
+        """A value as a reader sees it, with its unit."""
+        return f"{self.typed(value)} {self.unit}".rstrip()
+
+
+class Declared(Member):
+    """The base of the field classes. `cim_name` is None for a field that the CIM does not have."""
+
+    defaults: ClassVar[dict[str, Any]] = {}
+    verbose_name: Any
+    null: bool
+
+    if TYPE_CHECKING:
+        # django-stubs looks for null=True in the declaration, and so would take every value to be present.
+        def __get__(self, instance: Any, owner: Any) -> Any: ...
+        def __set__(self, instance: Any, value: Any) -> None: ...
+
+    def __init__(
+        self,
+        cim_name: str | None = None,
+        help_text: str = "",
+        *,
+        section: Section = GENERAL,
+        unit: str | None = None,
+        required: bool = False,
+        **options: Any,
+    ) -> None:
+        self.cim_name, self.section = cim_name, section
+        if unit is not None:
+            self.unit = unit
+        options = {"null": not required, "blank": not required, "help_text": help_text, **self.defaults, **options}
+        super().__init__(**options)
+        self.required = not self.null
+
+    def set_attributes_from_name(self, name: str) -> None:
+        if self.verbose_name is None:
+            self.verbose_name = " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
+        super().set_attributes_from_name(name)  # type: ignore[misc]
+        self.label = self.verbose_name[0].upper() + self.verbose_name[1:]
+
+    def deconstruct(self) -> Any:
+        """Leave wording out of migrations, so that better help text needs none."""
+        name, path, args, options = super().deconstruct()  # type: ignore[misc]
+        for wording in ("help_text", "verbose_name", "choices", "blank", "null"):
+            options.pop(wording, None)
+        return name, path, args, {**options, "required": True} if self.required else options
+
+
+class Text(Declared, models.CharField):
+    defaults = {"max_length": 255}
+
+    def is_blank(self, text: str) -> bool:
+        return not text
+
+    def convert(self, raw: Any) -> str:
+        text = values.parse_text(raw).replace("\r\n", "\n").replace("\r", "\n")
+        if self.max_length and len(text) > self.max_length:
+            raise BadValue(f"{quoted(text)} has {len(text)} characters; the most is {self.max_length}.")
+        return text
+
+
+class LongText(Text):
+    defaults = {"max_length": 4000}
+
+
+def parse_mrid(raw: Any, longest: int = MRID_LENGTH) -> str:
+    mrid = values.parse_text(raw)
+    if len(mrid) > longest:
+        raise BadValue(f"{quoted(mrid)} has {len(mrid)} characters; the most is {longest}.")
+    if not mrid.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+        raise BadValue(f"{quoted(ascii(mrid)[1:-1])} holds a line break or an invisible character.")
+    # Clients resolve these as steps up and down a URL's path before they send it.
+    if {".", ".."} & set(mrid.split("/")):
+        raise BadValue(f"{quoted(mrid)} cannot be an mrid, since no URL could name it.")
+    return mrid
+
+
+class Identifier(Declared, models.CharField):
+    """An mrid: text, kept as typed but for surrounding space."""
+
+    defaults = {"max_length": MRID_LENGTH, "db_collation": "C", "verbose_name": "mRID"}
+
+    def convert(self, raw: Any) -> str:
+        return parse_mrid(raw, self.max_length or MRID_LENGTH)
+
+    def set_attributes_from_name(self, name: str) -> None:
+        super().set_attributes_from_name(name)
+        self.label = self.verbose_name
+
+
+class Link(Declared, models.ForeignKey):
+    """A link to another record. The column holds that record's mrid, which never changes."""
+
+    defaults = {"to_field": "mrid", "on_delete": models.PROTECT, "related_name": "+", "db_index": False}
+    convert = staticmethod(parse_mrid)
+
+    def __init__(self, to: Any, cim_name: str | None = None, help_text: str = "", **options: Any) -> None:
+        super().__init__(cim_name, help_text, to=to, **options)
+
+
+class Bounded(Declared):
+    """A number whose range the database holds too. `signed` lifts the usual floor of zero."""
+
+    signed = False
+    ceiling: int | None = None
+    column: Any
+
+    def __init__(self, *args: Any, signed: bool | None = None, **options: Any) -> None:
+        if signed is not None:
+            self.signed = signed
+        super().__init__(*args, **options)
+
+    def deconstruct(self) -> Any:
+        name, path, args, options = super().deconstruct()
+        return name, path, args, {**options, "signed": True} if self.signed else options
+
+    def db_check(self, connection: Any) -> str:
+        column = connection.ops.quote_name(self.column)
+        # PostgreSQL sorts NaN above every number, so an upper bound shuts it out.
+        highest = f"<= {self.ceiling}" if self.ceiling else f"< {values.LARGEST}"
+        return f"{column} {highest}" if self.signed else f"{column} >= 0 AND {column} {highest}"
+
+    def breaches(self, value: Any) -> Iterator[str]:
+        if value < 0 and not self.signed:
+            yield f"{self.label} is {self.show(value)}; it cannot be negative."
+        elif self.ceiling and value > self.ceiling:
+            yield f"{self.label} is {self.show(value)}; it cannot be above {self.ceiling}."
+
+    def typed(self, value: Any) -> str:
+        return plain(value)
+
+
+class Number(Bounded, models.DecimalField):
+    defaults = {"max_digits": 20, "decimal_places": 6}
+    convert = staticmethod(values.parse_number)
+
+
+class Count(Bounded, models.IntegerField):
+    def convert(self, raw: Any) -> int:
+        number = values.parse_number(raw)
+        if number != int(number):
+            raise BadValue(f"{quoted(raw)} is not a whole number.")
+        if abs(number) >= 2**31:
+            raise OutOfRange(f"{quoted(raw)} is too large for a count.")
+        return int(number)
+
+
+class ActivePower(Number):
+    unit = "MW"
+
+
+class RampRate(Number):
+    unit = "MW/min"
+
+
+class Energy(Number):
+    unit = "MWh"
+
+
+class Minutes(Number):
+    unit = "min"
+
+
+class PerCent(Number):
+    unit = "%"
+    ceiling = 100
+
+    def convert(self, raw: Any) -> Decimal:
+        return values.parse_number(raw.strip().removesuffix("%") if isinstance(raw, str) else raw)
+
+
+class Money(Number):
+    """An amount in the market's currency, or a price where `unit` says what it is per."""
+
+    unit = "$"
+    signed = True
+
+
+class YesNo(Declared, models.BooleanField):
+    """Yes, no or unknown."""
+
+    convert = staticmethod(values.parse_yes_no)
+
+    def typed(self, value: Any) -> str:
+        return "Yes" if value else "No"
+
+
+class DateTime(Declared, models.DateTimeField):
+    convert = staticmethod(values.parse_time)
+    typed = staticmethod(values.typed_time)  # type: ignore[assignment]
+    show = staticmethod(values.show_time)  # type: ignore[assignment]
+
+
+class Choice(Declared, models.CharField):
+    """One literal of a CIM enumeration. Its label is read too."""
+
+    defaults = {"max_length": 40}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return {literal: str(label) for literal, label in self.flatchoices}
+
+    @cached_property
+    def _literals(self) -> dict[str, str]:
+        by_label = {folded(label): literal for literal, label in self.labels.items()}
+        return by_label | {folded(literal): literal for literal in self.labels}
+
+    def is_blank(self, text: str) -> bool:
+        return super().is_blank(text) and folded(text) not in self._literals
+
+    def convert(self, raw: Any) -> str:
+        text = self.typed_flag(raw) if isinstance(raw, bool) else values.parse_text(raw)
+        # Folding drops punctuation, which would turn -1 into the literal 1.
+        if text.startswith("-") or folded(text) not in self._literals:
+            raise BadValue(f"{quoted(raw)} is not one of: {', '.join(self.labels)}.")
+        return self._literals[folded(text)]
+
+    @staticmethod
+    def typed_flag(flag: bool) -> str:
+        return "Yes" if flag else "No"
+
+    def show(self, value: Any) -> str:
+        return self.labels.get(value, value)
+
+
+class Serial(Declared, models.BigIntegerField):
+    """The number of a record that the product counts itself."""
+
+    def convert(self, raw: Any) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}", str(raw).strip()):
+            raise BadValue(f"{quoted(raw)} is not a whole number of zero or more.")
+        return int(raw)
+
+
+class Document(Member):
+    """A read-only member with a structure of its own, which `shape` gives as JSON Schema."""
+
+    editable = False
+    cim_name = None
+
+    def __init__(self, help_text: str, shape: dict[str, Any]) -> None:
+        self.help_text, self.shape = help_text, shape
+
+    def set_attributes_from_name(self, name: str) -> None:
+        self.name, self.label = name, name.replace("_", " ").capitalize()
+
+
+def detached(**members: Any) -> dict[str, Member]:
+    """Members that belong to no model, such as query parameters and figures that are worked out."""
+    for name, member in members.items():
+        member.set_attributes_from_name(name)
+    return members
+
+
+class Axis(NamedTuple):
+    label: str
+    unit: str
+    signed: bool = False
+    optional: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.label} ({self.unit})"
+
+
+class Points(Declared, ArrayField):
+    """A curve's points in one column: a list of [x, y, ...], with an entry for each axis."""
+
+    MOST = 100
+
+    def __init__(self, *axes: Axis, **options: Any) -> None:
+        self.axes = axes
+        coordinates = ArrayField(models.DecimalField(max_digits=20, decimal_places=6, null=True))
+        super().__init__("CurveDatas", **{"base_field": coordinates, "required": True, **options})
+
+    def convert(self, raw: Any) -> list[list[Decimal | None]] | None:
+        if not isinstance(raw, list | tuple) or len(raw) > self.MOST:
+            raise BadValue(f"Give a list of at most {self.MOST} points, each [{self._shape}].")
+        return [self._point(number, point) for number, point in enumerate(raw, 1)] or None
+
+    @property
+    def _shape(self) -> str:
+        return ", ".join(map(str, self.axes))
+
+    def _point(self, number: int, raw: Any) -> list[Decimal | None]:
+        if not isinstance(raw, list | tuple) or len(raw) > len(self.axes):
+            raise BadValue(f"Point {number} is {quoted(raw)}; a point is [{self._shape}].")
+        point = []
+        for axis, entry in zip(self.axes, [*raw, *[None] * len(self.axes)], strict=False):
+            blank = entry is None or (isinstance(entry, str) and self.is_blank(entry.strip()))
+            if blank and not axis.optional:
+                raise BadValue(f"Point {number} lacks its {axis.label.lower()}.")
+            try:
+                point.append(None if blank else values.parse_number(entry))
+            except BadValue as problem:
+                raise type(problem)(f"Point {number}, {axis.label.lower()}: {problem}") from None
+        if all(entry is None for entry in point[1:]):
+            raise BadValue(f"Point {number} has no value beside its {self.axes[0].label.lower()}.")
+        return point
+
+    def breaches(self, value: Any) -> Iterator[str]:
+        for number, point in enumerate(value, 1):
+            for axis, entry in zip(self.axes, point, strict=True):
+                if entry is not None and entry < 0 and not axis.signed:
+                    yield f"{axis.label} at point {number} is {plain(entry)} {axis.unit}; it cannot be negative."
+
+    def typed(self, value: Any) -> str:
+        return "; ".join(", ".join("-" if entry is None else plain(entry) for entry in point) for point in value)

@@ -1,0 +1,100 @@
+"""AEMO's MMS files: `C` rows are comments, and an `I` row heads the `D` rows after it."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from marketreg.core import cim, values
+from marketreg.core.files.sources import Sheet, Source, Unreadable
+from marketreg.core.files.spelling import date_orders, date_speller
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import Finding, error, warning
+from marketreg.core.schema import unreadable
+
+# UTC+10 all year, whatever zone the market that reads the file is in.
+ZONE = ZoneInfo("Etc/GMT-10")
+
+
+class Time(cim.DateTime):
+    @staticmethod
+    def convert(raw: Any) -> Any:  # type: ignore[override]
+        # A spreadsheet that saves the file again puts the day first, or the month.
+        return values.parse_time(date_speller(date_orders([raw]))(raw) if isinstance(raw, str) else raw, ZONE)
+
+
+def _tag(row: list[Any]) -> str:
+    return str(row[0]).strip().upper() if row else ""
+
+
+def first_table(source: Source) -> str | None:
+    """The name of the first table, if this is an MMS file."""
+    for row in source.sheets[0].head if source.sheets else ():
+        if _tag(row) == "I" and len(row) > 4:
+            return str(row[2]).strip().upper()
+    return None
+
+
+def read(
+    sheet: Sheet,
+    tables: Mapping[str, Mapping[str, cim.Member]],
+    findings: list[Finding],
+    *,
+    required: Mapping[str, Collection[str]],
+    key: str = "DUID",
+) -> Iterator[tuple[str, Record | None]]:
+    """Each data row, with its table's name. Rows of a table that is not wanted come as None.
+
+    `tables` gives the parser of each wanted column. Columns move between versions, so they are found by name.
+    """
+    table, width, count, footer = "", 0, 0, None
+    readers: list[tuple[str, int, cim.Member, dict[Any, Any]]] = []
+    for index, row in enumerate(sheet.rows()):
+        tag = _tag(row)
+        count += bool(tag)
+        if tag == "I" and len(row) > 4:
+            titles = [str(title).strip().upper() for title in row]
+            table, width = titles[2], max(at for at, title in enumerate(titles) if title) + 1
+            if missing := [name for name in required.get(table, ()) if name not in titles[4:]]:
+                raise Unreadable(f"Table {table} lacks {', '.join(missing)}.", sheet.at(index), "file.missing-column")
+            wanted = tables.get(table, {}).items()
+            readers = [(name, titles.index(name, 4), parser, {}) for name, parser in wanted if name in titles[4:]]
+            if table not in tables:
+                findings.append(warning("file.skipped", f"Table {table} is not read.", place=sheet.at(index)))
+        elif tag == "D" and table not in tables:
+            yield table, None
+        elif tag == "D":
+            place = sheet.at(index)
+            parsed, problems = _parse(row, width, readers, required.get(table, ()))
+            yield table, Record(place, parsed, [problem.about(parsed.get(key), place) for problem in problems])
+        elif tag == "C" and len(row) > 2 and str(row[1]).strip().upper() == "END OF REPORT":
+            footer = (index, values.parse_text(row[2]))
+    if footer is None:
+        findings.append(
+            warning("file.footer", "There is no END OF REPORT row: it may be cut short.", place=sheet.place)
+        )
+    elif footer[1] != str(count):
+        message = f"The footer counts {footer[1]} rows, but the file has {count}."
+        findings.append(warning("file.footer", message, place=sheet.at(footer[0])))
+
+
+def _parse(
+    row: list[Any], width: int, readers: list[tuple[str, int, cim.Member, dict[Any, Any]]], required: Collection[str]
+) -> tuple[dict[str, Any], list[Finding]]:
+    if len(row) < width or any(row[width:]):
+        return {}, [error("file.row-width", f"The row has {len(row)} cells and its header {width}.")]
+    parsed, problems = {}, []
+    for name, at, parser, seen in readers:
+        cell = row[at]
+        try:
+            # The same few times, ids and quantities fill most of a file.
+            if cell not in seen:
+                if len(seen) > 10_000:
+                    seen.clear()
+                seen[cell] = parser.parse(cell)
+            parsed[name] = seen[cell]
+        except values.BadValue as problem:
+            problems.append(unreadable(name, problem, "value.range"))
+        else:
+            if parsed[name] is None and name in required:
+                problems.append(error("value.required", f"{name} cannot be blank.", field=name))
+    return parsed, problems

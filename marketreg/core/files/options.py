@@ -1,0 +1,59 @@
+"""What an import was asked to do, and what it did."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from marketreg.core.findings import Finding, has_errors
+from marketreg.core.kinds import Kind
+from marketreg.core.models import User
+
+Progress = Callable[[str], None]
+
+
+def silently(step: str) -> None:
+    """Progress that nobody watches."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions:
+    """With no user, the import is the operator's load."""
+
+    user: User | None = None
+    operator: str = ""
+    kind: Kind | None = None
+    effective: datetime | None = None
+    reason: str = ""
+    dry_run: bool = False
+    skip_invalid: bool = False
+    encoding: str | None = None
+    decimal_mark: str | None = None
+    date_order: str | None = None
+    progress: Progress = silently
+
+
+@dataclass
+class Report:
+    counts: Counter[str] = field(default_factory=Counter)
+    findings: list[Finding] = field(default_factory=list)
+    # The mrids, by kind, of reference records that were created because a row named them.
+    also_created: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    change_request: int | None = None
+    load: int | None = None
+    refused: bool = False
+
+    @property
+    def has_errors(self) -> bool:
+        return has_errors(self.findings)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            **{outcome: self.counts[outcome] for outcome in ("created", "updated", "unchanged", "skipped")},
+            "change_request": self.change_request,
+            "load": self.load,
+            "refused": self.refused,
+            "also_created": dict(self.also_created),
+            "findings": [finding.as_json() for finding in self.findings],
+        }

@@ -1,0 +1,194 @@
+"""Reads a sheet as a table: finds its header, matches its columns, and parses its cells."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+from marketreg.core import cim
+from marketreg.core.files import spelling
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import ABSENT, Row, Sheet
+from marketreg.core.findings import Finding, Place, error, warning
+from marketreg.core.schema import Values, unreadable
+from marketreg.core.values import BadValue, folded, nearest, quoted
+
+# The spelling of a column is judged from this many rows, so that a long table is read in flat memory.
+EVIDENCE_ROWS = 100_000
+_TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
+
+
+class Column(NamedTuple):
+    """How to parse a column, and the headers that it goes by. With no parser, it is known and passed over."""
+
+    parser: cim.Member | None
+    headers: tuple[str, ...]
+
+
+def column(parser: cim.Member | None, *headers: str) -> Column:
+    return Column(parser, headers)
+
+
+def declared_columns(members: Mapping[str, cim.Member]) -> dict[str, Column]:
+    """A column for each member, under its own name, its CIM name or its label, with or without its unit."""
+    columns = {}
+    for name, member in members.items():
+        names = [name, member.label, *([member.cim_name] if member.cim_name else [])]
+        headers = (*names, *(f"{header} ({member.unit})" for header in names))
+        columns[name] = Column(member if member.editable else None, headers)
+    return columns
+
+
+class Record(NamedTuple):
+    place: Place
+    values: Values
+    findings: list[Finding]
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is ABSENT or cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def find_header(sheet: Sheet, wanted: Iterable[str]) -> int | None:
+    """The index of the first row near the top that has all these headers."""
+    keys = {folded(header) for header in wanted}
+    return next((index for index, row in enumerate(sheet.head) if keys <= set(map(folded, row))), None)
+
+
+class Table:
+    """The rows under a header. `key` names the column that says which record a row is about."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        header: int,
+        columns: Mapping[str, Column],
+        options: ImportOptions,
+        *,
+        key: str = "mrid",
+        closed: bool = True,
+        range_rule: str = "value.range",
+    ) -> None:
+        """`closed` makes a column that is not among `columns` an error. Outside layouts have many such."""
+        self.sheet, self.header, self.columns, self.options = sheet, header, columns, options
+        self.key, self.closed, self.range_rule = key, closed, range_rule
+        self.titles = sheet.head[header]
+        # Findings about the table as a whole; complete once its records have been read.
+        self.findings: list[Finding] = []
+        self.positions = self._match_columns()
+
+    def _match_columns(self) -> dict[str, int]:
+        names = {folded(header): name for name, spec in self.columns.items() for header in spec.headers}
+        names |= {folded(spec.headers[0]): name for name, spec in self.columns.items()}
+        positions: dict[str, int] = {}
+        place = self.sheet.at(self.header)
+        for index, title in enumerate(self.titles):
+            name = names.get(folded(title))
+            if name in positions:
+                message = f"Columns {quoted(self.titles[positions[name]])} and {quoted(title)} are both {name}."
+                self.findings.append(error("file.repeated-column", message, field=name, place=place))
+            elif name:
+                positions[name] = index
+            elif self.closed and not is_empty(title):
+                message = f"There is no column {quoted(title)}.{nearest(str(title), self.columns)}"
+                self.findings.append(error("file.unknown-column", message, field=quoted(title)[1:-1], place=place))
+        return positions
+
+    def _filled_rows(self) -> Iterator[tuple[int, Row, int]]:
+        """Each row that is neither padding nor the header again, with its index and how many cells it fills."""
+        for index, row in islice(enumerate(self.sheet.rows()), self.header + 1, None):
+            if (filled := sum(1 for cell in row if not is_empty(cell))) and row != self.titles:
+                yield index, row, filled
+
+    def _body(self) -> Iterator[tuple[int, Row]]:
+        """The rows of data. Lone cells are held back until it shows whether they are notes below the table."""
+        held: list[tuple[int, Row]] = []
+        last = self.header
+        for index, row, filled in self._filled_rows():
+            if not self.sheet.is_json and self._may_be_note(row, filled, apart=bool(held) or index > last + 1):
+                held.append((index, row))
+                continue
+            for entry in held:
+                if str(entry[1][0]).startswith("#"):
+                    self._pass_over(*entry)
+                else:
+                    yield entry
+            held, last = [], index
+            yield index, row
+        for entry in held:
+            self._pass_over(*entry)
+
+    def _may_be_note(self, row: Row, filled: int, *, apart: bool) -> bool:
+        first = next(cell for cell in row if not is_empty(cell))
+        if folded(first) in _TOTALS:
+            return True
+        if filled > 1 or len(self.positions) < 2:
+            return False
+        at = self.positions.get(self.key, 0)
+        return apart or at >= len(row) or is_empty(row[at]) or " " in str(first).strip()
+
+    def _pass_over(self, index: int, row: Row) -> None:
+        if self.closed:
+            text = quoted(next(cell for cell in row if not is_empty(cell)))
+            message = f"{text} was taken for a note, not a record."
+            self.findings.append(warning("file.note", message, place=self.sheet.at(index)))
+
+    @cached_property
+    def _spellers(self) -> dict[str, spelling.Respell]:
+        parsers = {name: self.columns[name].parser for name in self.positions}
+        sample = [row for _, row, _ in islice(self._filled_rows(), EVIDENCE_ROWS)]
+
+        def cells(name: str) -> list[Any]:
+            return [row[self.positions[name]] for row in sample if self.positions[name] < len(row)]
+
+        marks = {n: spelling.decimal_marks(cells(n)) for n, p in parsers.items() if isinstance(p, cim.Bounded)}
+        table_marks = set().union(*marks.values())
+        chosen_mark, chosen_order = self.options.decimal_mark, self.options.date_order
+        spellers: dict[str, spelling.Respell] = {}
+        for name, parser in parsers.items():
+            if name in marks:
+                known = {chosen_mark} if chosen_mark else marks[name] or table_marks
+                spellers[name] = spelling.number_speller(known, point_is_usual=self.sheet.delimiter != ";")
+            elif isinstance(parser, cim.DateTime):
+                orders = {chosen_order} if chosen_order else spelling.date_orders(cells(name))
+                spellers[name] = spelling.date_speller(orders)
+            elif self.sheet.delimiter:
+                spellers[name] = spelling.unguard_formula
+        return spellers
+
+    def records(self) -> Iterator[Record]:
+        """Each row's values. An empty cell is None; a column that the table lacks is left out."""
+        readers = [
+            (name, index, parser, self._spellers.get(name))
+            for name, index in self.positions.items()
+            if (parser := self.columns[name].parser)
+        ]
+        for index, row in self._body():
+            values, findings = {}, self._check_width(row)
+            for name, position, parser, respell in readers:
+                cell = row[position] if position < len(row) else ABSENT
+                if cell is not ABSENT:
+                    try:
+                        values[name] = parser.parse(respell(cell) if respell and isinstance(cell, str) else cell)
+                    except BadValue as problem:
+                        findings.append(unreadable(name, problem, self.range_rule))
+            place = self.sheet.at(index)
+            yield Record(place, values, [finding.about(values.get(self.key), place) for finding in findings])
+
+    @cached_property
+    def _untitled(self) -> list[int]:
+        return [index for index, title in enumerate(self.titles) if is_empty(title)] if self.closed else []
+
+    @cached_property
+    def _width(self) -> int:
+        return max(self.positions.values(), default=-1) + 1
+
+    def _check_width(self, row: Row) -> list[Finding]:
+        strays = [*(row[index] for index in self._untitled if index < len(row)), *row[len(self.titles) :]]
+        if stray := [cell for cell in strays if not is_empty(cell)]:
+            message = f"{quoted(stray[0])} stands under no header. A cell that holds the delimiter needs quotes."
+            return [error("file.row-width", message)]
+        if len(row) < self._width:
+            message = f"The row has {len(row)} cells and the header {self._width}. The file may have been cut short."
+            return [error("file.row-width", message)]
+        return []

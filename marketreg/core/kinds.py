@@ -1,0 +1,79 @@
+"""Kinds: the names under which records are served, imported and exported."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import islice
+from typing import Any, ClassVar
+
+from django.db import models
+
+from marketreg.core.cim import Member
+from marketreg.core.models import User
+from marketreg.core.schema import Schema, Values, schema_of
+
+KINDS: dict[str, "Kind"] = {}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A class of records. Subclasses say who sees which, and how they are read."""
+
+    name: str
+    model: Any
+
+    key = "mrid"
+    search_fields: ClassVar[tuple[str, ...]] = ("mrid", "name", "alias_name")
+    # Whether `as_of` and `known_at` mean anything for it.
+    dated = False
+
+    def register(self) -> "Kind":
+        KINDS[self.name] = self
+        return self
+
+    @property
+    def schema(self) -> Schema:
+        return schema_of(self.model)
+
+    @cached_property
+    def columns(self) -> dict[str, Member]:
+        """Everything that one of its records may hold."""
+        return self.schema.members
+
+    @cached_property
+    def comparable(self) -> dict[str, Member]:
+        """The members that a list can be filtered and ordered by. Each is a field or annotation of `visible`."""
+        return self.schema.fields
+
+    def visible(
+        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
+    ) -> models.QuerySet[Any]:
+        """What a user may see. None stands for the server's operator, who sees everything."""
+        raise NotImplementedError
+
+    def search(self, queryset: models.QuerySet[Any], text: str) -> models.QuerySet[Any]:
+        """The rows in which each word of the text is found in one search field or another."""
+        for word in text.split()[:10]:
+            found = models.Q()
+            for path in self.search_fields:
+                matches = models.Q(**{f"{path}__icontains": word})
+                # Joining a part would repeat the row.
+                if path.split("__")[0] in self.schema.parts:
+                    matches = models.Q(pk__in=self.model._base_manager.filter(matches).values("pk"))
+                found |= matches
+            queryset = queryset.filter(found)
+        return queryset
+
+    def records(self, rows: Sequence[Any]) -> list[Values]:
+        """The API's records for some rows of `visible`."""
+        return [self.schema.values_of(row) for row in rows]
+
+    def slim(self, queryset: models.QuerySet[Any]) -> models.QuerySet[Any]:
+        """The queryset without the columns that `records` does not read."""
+        return queryset
+
+    def stream(self, queryset: models.QuerySet[Any], batch: int = 2000) -> Iterator[Values]:
+        rows = self.slim(queryset).order_by(self.key).iterator(batch)
+        while chunk := list(islice(rows, batch)):
+            yield from self.records(chunk)

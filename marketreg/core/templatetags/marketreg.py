@@ -1,0 +1,6 @@
+from django import template
+
+from marketreg.core.admin.display import badge
+
+register = template.Library()
+register.filter(badge)

@@ -1,0 +1,18 @@
+"""A made-up market. It is the same on each run, but for its dates, which count from today."""
+
+from django.contrib.auth.hashers import make_password
+from django.utils import timezone
+
+from marketreg.core.models import Role, User
+from marketreg.demo import fleet, story
+from resources.models import Affiliation, MarketProfile
+
+
+def populate(password: str) -> dict[str, User]:
+    """Fill an empty installation, and return its accounts, which are named for their roles."""
+    hashed = make_password(password)
+    users = {role: User.objects.create(username=role, roles=[role], password=hashed) for role in Role.values}
+    MarketProfile.objects.update(name="Demo market")
+    story.tell(users, timezone.now())
+    Affiliation.objects.create(user=users[Role.PARTICIPANT], participant_id=fleet.OWN_PARTICIPANT)
+    return users

@@ -1,0 +1,45 @@
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandError, CommandParser
+
+from marketreg.core.files.writers import WRITERS
+from marketreg.core.kinds import KINDS
+from marketreg.management.base import ProductCommand, WrongCall
+
+
+class Command(ProductCommand):
+    help = "Write the records of a kind, in the layout that `import` reads."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("kind", choices=KINDS, metavar="KIND", help=f"One of: {', '.join(KINDS)}.")
+        parser.add_argument("--format", choices=WRITERS, help="By default the output file's extension, or else csv.")
+        parser.add_argument("--as-of", metavar="TIME", help="What held at this time.")
+        parser.add_argument("--known-at", metavar="TIME", help="As it was recorded at this time.")
+        parser.add_argument("--output", type=Path, metavar="FILE", help="Standard output by default.")
+
+    def run(self, **options: Any) -> None:
+        kind, output = KINDS[options["kind"]], options["output"]
+        clocks = {name: self.time_option(options, name) for name in ("as_of", "known_at")}
+        if any(clocks.values()) and not kind.dated:
+            raise WrongCall(f"--as-of and --known-at are for resources; {kind.name} have no versions.")
+        extension = output.suffix[1:].lower() if output else None
+        form = options["format"] or (extension if extension in WRITERS else "csv")
+        if output is None and form == "xlsx" and sys.stdout.isatty():
+            raise WrongCall("A workbook cannot be shown in a terminal. Give --output FILE.")
+        # Written aside first, so that an export which fails leaves an earlier file of that name whole.
+        with tempfile.TemporaryFile() as draft:
+            WRITERS[form](kind, kind.stream(kind.visible(None, **clocks)), draft)
+            draft.seek(0)
+            if output is None:
+                shutil.copyfileobj(draft, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+                return
+            try:
+                with output.open("wb") as file:
+                    shutil.copyfileobj(draft, file)
+            except OSError as cause:
+                raise CommandError(f"Cannot write {output}: {cause.strerror}.") from None

@@ -1,0 +1,84 @@
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from marketreg import importing
+from marketreg.core import exact_json
+from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.kinds import KINDS
+from marketreg.management.base import ProductCommand, WrongCall, system_account
+
+WARNINGS_SHOWN_PER_RULE = 20
+
+
+class Command(ProductCommand):
+    help = "Read files into the registry. Their layouts are recognised by content."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+        parser.add_argument("--kind", choices=KINDS, metavar="KIND", help="For a table whose columns do not show it.")
+        who = parser.add_mutually_exclusive_group()
+        who.add_argument("--user", metavar="NAME", help="Act as this user: registrations become one change request.")
+        who.add_argument("--load", action="store_true", help="Migrate existing records: they apply at once, audited.")
+        parser.add_argument("--effective", metavar="TIME", help="When the change holds from.")
+        parser.add_argument("--reason", default="", help="Why. By default it names the files.")
+        parser.add_argument("--dry-run", action="store_true", help="Report, and store nothing.")
+        parser.add_argument("--skip-invalid", action="store_true", help="Take the good rows of a file with errors.")
+        parser.add_argument("--json", action="store_true", help="Print only the report, as JSON.")
+        parser.add_argument("--encoding", help="The code page of a text file that is not Unicode, such as cp1250.")
+        parser.add_argument(
+            "--decimal", choices=("point", "comma"), help="The decimal mark, where cells leave it open."
+        )
+        parser.add_argument("--date-order", choices=("dmy", "mdy"), help="Which comes first in a date like 03/04/2026.")
+
+    def run(self, **options: Any) -> None:
+        if not (options["user"] or options["load"] or options["dry_run"]):
+            raise WrongCall("Give --user NAME to submit a change request, or --load to apply existing records at once.")
+        for path in options["files"]:
+            if not path.exists() or path.is_dir():
+                raise WrongCall(f"There is no file {path}.")
+        try:
+            "a".encode(options["encoding"] or "utf-8")
+        except LookupError:
+            raise WrongCall(f"--encoding: {options['encoding']!r} is not known. Try cp1250 or latin-1.") from None
+        chosen = ImportOptions(
+            user=self.user_named(options["user"]) if options["user"] else None,
+            operator=system_account(),
+            kind=KINDS.get(options["kind"]),
+            effective=self.time_option(options, "effective"),
+            decimal_mark={"point": ".", "comma": ","}.get(options["decimal"]),
+            progress=self.progress,
+            **{name: options[name] for name in ("reason", "dry_run", "skip_invalid", "encoding", "date_order")},
+        )
+        report = importing.import_paths(options["files"], chosen)
+        if options["json"]:
+            self.stdout.write(exact_json.dumps(report.as_json()).decode())
+        else:
+            self._describe(report, dry_run=chosen.dry_run)
+        if report.has_errors:
+            sys.exit(1)
+
+    def _describe(self, report: Report, *, dry_run: bool) -> None:
+        seen: Counter[str] = Counter()
+        for finding in sorted(report.findings, key=lambda finding: finding.is_error):
+            seen[finding.rule] += not finding.is_error
+            if finding.is_error or seen[finding.rule] <= WARNINGS_SHOWN_PER_RULE:
+                self.stdout.write(str(finding))
+        for rule, count in seen.items():
+            if count > WARNINGS_SHOWN_PER_RULE:
+                self.stdout.write(f"{count - WARNINGS_SHOWN_PER_RULE:,} more {rule} warnings; --json lists them all.")
+        if report.refused:
+            self.stdout.write("Refused, and nothing was stored. Mend the errors, or give --skip-invalid.")
+            return
+        for kind, mrids in report.also_created.items():
+            more = f" and {len(mrids) - 10:,} more" if len(mrids) > 10 else ""
+            self.stdout.write(f"New {kind}: {', '.join(mrids[:10])}{more}")
+        counts = (f"{report.counts[outcome]:,} {outcome}" for outcome in ("created", "updated", "unchanged", "skipped"))
+        self.stdout.write(f"{', '.join(counts)}.")
+        if dry_run:
+            self.stdout.write("This was a dry run: nothing was stored.")
+        elif report.change_request:
+            self.stdout.write(f"Change request {report.change_request} waits for approval.")

@@ -1,0 +1,1 @@
+"""Registered resources, reference data, change requests and versions."""

@@ -1,0 +1,84 @@
+"""Who may see and do what in the registry. A user of None is the server's operator."""
+
+from typing import Any
+
+from django.db.models import Q, QuerySet
+
+from marketreg.core.models import STAFF, Role, User
+from resources.models import Affiliation, ChangeRequest, MarketParticipant
+from resources.models.requests import Action, RequestEvent, Status
+
+PROPOSERS = (Role.REGISTRAR, Role.PARTICIPANT)
+REFERENCE_EDITORS = (Role.REGISTRAR,)
+COMMENTERS = tuple(role for role in Role if role != Role.READER)
+_WRITING = (Action.CREATED, Action.EDITED, Action.SUBMITTED)
+
+
+def acts_for(user: User) -> frozenset[str]:
+    """The participants that a user belongs to, and those that they represent as scheduling coordinators."""
+    if not user.has_role(Role.PARTICIPANT):
+        return frozenset()
+    links = Affiliation.objects.filter(user=user)
+    pairs = links.values_list("participant", "participant__coordinator__market_participant")
+    return frozenset(str(mrid) for pair in pairs for mrid in pair if mrid)
+
+
+def sees_everything(user: User | None) -> bool:
+    return user is None or user.has_role(*STAFF)
+
+
+def narrow(queryset: QuerySet[Any], user: User | None, owner: str) -> QuerySet[Any]:
+    """Only the rows whose `owner` field names one of the user's participants, unless it sees everything."""
+    if user is None or sees_everything(user):
+        return queryset
+    return queryset.filter(**{f"{owner}__in": acts_for(user)})
+
+
+def visible_references(model: Any, user: User | None) -> QuerySet[Any]:
+    """Nodes and areas are open to all who sign in. A participant's details are not."""
+    return narrow(model.objects.all(), user, "mrid") if issubclass(model, MarketParticipant) else model.objects.all()
+
+
+def visible_requests(user: User | None) -> QuerySet[ChangeRequest]:
+    if user is None or sees_everything(user):
+        return ChangeRequest.objects.all()
+    own = Q(participants__contained_by=list(acts_for(user))) & (Q(participants__len__gt=0) | Q(author=user))
+    return ChangeRequest.objects.filter(own, by_participant=True)
+
+
+def proposing_scope(user: User) -> frozenset[str] | None:
+    """The participants for whose resources a user may propose changes, or None for all."""
+    return None if user.has_role(Role.REGISTRAR) else acts_for(user)
+
+
+def may_edit(user: User, request: ChangeRequest) -> bool:
+    scope = proposing_scope(user)
+    return scope is None or (bool(scope) and request.by_participant and scope.issuperset(request.participants))
+
+
+def approvals(request: ChangeRequest) -> list[RequestEvent]:
+    """The approvals that count: those given to the request as it stands."""
+    if request.status not in (Status.SUBMITTED, Status.APPROVED):
+        return []
+    return [event for event in request.log if event.action == Action.APPROVED and event.revision == request.revision]
+
+
+def open_stages(request: ChangeRequest) -> list[dict[str, Any]]:
+    given = [event.stage for event in approvals(request)]
+    return [stage for stage in request.stages if given.count(stage["name"]) < stage["approvals"]]
+
+
+def stage_for(user: User, request: ChangeRequest) -> dict[str, Any] | None:
+    return next((stage for stage in open_stages(request) if user.has_role(stage["role"])), None)
+
+
+def bar_to_deciding(user: User, request: ChangeRequest) -> str | None:
+    """Why this user cannot approve, return or reject a submitted request, if there is a reason."""
+    if any(event.user_id == user.pk and event.action in _WRITING for event in request.log):
+        return "You wrote, edited or submitted this request, so someone else must decide it."
+    if any(event.user_id == user.pk for event in approvals(request)):
+        return "You have approved one stage of this request, so someone else must decide the next."
+    if stage_for(user, request) is None:
+        roles = " or ".join(dict.fromkeys(stage["role"] for stage in open_stages(request)))
+        return f"This request waits for someone with the role {roles}."
+    return None

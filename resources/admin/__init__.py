@@ -1,0 +1,3 @@
+"""The registry's pages."""
+
+from resources.admin import market, reference, registrations, requests  # noqa: F401 (each registers its pages)

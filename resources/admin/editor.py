@@ -1,0 +1,185 @@
+"""A resource's change form. Saving it writes a change request, never the resource."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.http import Http404, HttpRequest
+from django.utils import timezone
+
+from marketreg.core import cim
+from marketreg.core.admin.base import user_of
+from marketreg.core.admin.forms import RecordForm
+from marketreg.core.findings import Conflict, Finding, Refused
+from marketreg.core.schema import Values, schema_of, without_blanks
+from resources import access, queries
+from resources.admin import links
+from resources.models import ChangeRequest, ResourceVersion
+from resources.models.enums import RegistrationStatus
+from resources.models.requests import OPEN, Status
+from resources.models.sections import SECTIONS
+from resources.operations import approval, drafting, ledger
+from resources.proposals import Intent, Proposal
+from resources.rules import registration_rules
+from resources.timeline import Registration
+
+TERMS = {name: schema_of(ChangeRequest).fields[name] for name in ("reason", "effective_from")}
+
+
+def _numbered(queryset: Any, number: str | None) -> Any:
+    """The row that a query parameter names, if it names one."""
+    if not number:
+        return None
+    for row in queryset.filter(pk=number) if number.isdecimal() and number.isascii() else ():
+        return row
+    raise Http404
+
+
+class Editor:
+    """One visit to the form. `?request=` opens it on a request's own values, and `?version=` on another date's."""
+
+    def __init__(self, http: HttpRequest, model: Any, state: Any) -> None:
+        self.http, self.user, self.model, self.state = http, user_of(http), model, state
+        self.request: ChangeRequest | None = _numbered(access.visible_requests(self.user), http.GET.get("request"))
+        self.mrid: str | None = state.mrid if state else http.GET.get("mrid") if self.request else None
+        self.versions = queries.versions(self.user).filter(resource__mrid=self.mrid)
+        self.version: ResourceVersion | None = _numbered(self.versions, http.GET.get("version"))
+        self.editable = self._may_edit()
+        if not self.editable and (http.method == "POST" or not (state or self.mrid)):
+            raise PermissionDenied
+        self.checked = False
+        self.form = self._form(data=http.POST) if http.method == "POST" else self._opened()
+
+    def _may_edit(self) -> bool:
+        if self.request and not access.may_edit(self.user, self.request):
+            return False
+        if self.http.method != "POST" and (
+            (self.version and self.version.superseded_at) or (self.request and not self.request.is_open)
+        ):
+            return False
+        return self.user.has_role(*access.PROPOSERS)
+
+    def _form(self, **options: Any) -> RecordForm:
+        return RecordForm(schema_of(self.model), extra=TERMS, range_rule="resource.range", **{"showing": {}, **options})
+
+    def _opened(self, edits: Values | None = None) -> RecordForm:
+        # Read before the values, so that a change which lands in between shows as a conflict.
+        last = self.versions.order_by("-recorded_at").first()
+        memo = {"known_at": last and last.recorded_at, "revision": self.request and self.request.revision}
+        showing = self._registered()
+        terms: Values = {}
+        if self.request:
+            change = self.request.changes.filter(mrid=self.mrid, effective_from=None).first()
+            if change is None and not self.state and self.mrid:
+                raise Http404
+            if change:
+                if change.resource_class != self.model.__name__:
+                    raise Http404
+                showing = without_blanks({**showing, "mrid": self.mrid, **ledger.as_change(change).after})
+            terms = {name: getattr(self.request, name) for name in TERMS}
+        elif self.version and self.version.registration_id != self.state.pk:
+            terms = {"effective_from": self.version.valid_from}
+        if not showing:
+            terms["registration_status"] = RegistrationStatus.PLANNED.value
+        form = self._form(showing=showing, edits=terms | (edits or {}), memo=memo)
+        form.findings = self._findings(showing)
+        return form
+
+    def _registered(self) -> Values:
+        if not self.state:
+            return {}
+        state_id = self.version.registration_id if self.version else self.state.pk
+        if self.request and self.request.effective_from and not self.version:
+            then = access.narrow(self.model.states.at(self.request.effective_from), self.user, "market_participant")
+            state_id = then.filter(mrid=self.mrid).values_list("pk", flat=True).first() or state_id
+        return queries.states([(state_id, self.model.__name__)])[state_id]
+
+    def _findings(self, showing: Values) -> list[Finding]:
+        if self.request and self.request.changes.filter(mrid=self.mrid).exists():
+            return [each for each in approval.current_findings(self.request) if each.mrid in (self.mrid, None)]
+        return registration_rules.check(Registration(showing)) if self.state else []
+
+    def act(self) -> str | None:
+        """Do what the button says. Returns where to go next, or None to show the form again."""
+        form, data = self.form, self.http.POST
+        values = form.edits
+        mrid = self.mrid or values.pop("mrid", None)
+        if not mrid:
+            form.require("mrid")
+            return None
+        if self.mrid and form.showing.get("mrid") != self.mrid:
+            raise PermissionDenied
+        intent = Intent.UPDATE if self.state else Intent.CREATE
+        proposal = Proposal(self.model, mrid, values, intent, findings=list(form.findings))
+        try:
+            with transaction.atomic():
+                request = self._propose(proposal, submit="_draft" not in data)
+                self.checked = "_submit" not in data and "_draft" not in data
+                transaction.set_rollback(self.checked)
+        except Refused as refusal:
+            self._refused(refusal, mrid)
+            return None
+        if self.checked:
+            form.findings = [finding for finding in request.findings if finding.mrid in (mrid, None)]
+            return None
+        if request.status == Status.SUBMITTED:
+            messages.success(
+                self.http, f"{request} is submitted. Someone else must approve it before anything changes."
+            )
+            return links.request_page(request.pk)
+        messages.success(self.http, f"Saved in {str(request).lower()}, which is not yet submitted.")
+        if not self.state:
+            return links.resource_page(self.model.__name__, request=request.pk, mrid=mrid)
+        return links.resource_page(self.model.__name__, self.state.pk, request=request.pk)
+
+    def _propose(self, proposal: Proposal, *, submit: bool) -> ChangeRequest:
+        terms = {name: self.form.values[name] for name in TERMS if name in self.form.values}
+        target = self.request
+        if target is None and (target := _numbered(self.drafts(), self.http.POST.get("add_to"))):
+            # The draft keeps its own reason and date, unless the form gives others.
+            terms = without_blanks(terms)
+        known_at: datetime | None = cim.DateTime().parse(self.form.memo["known_at"])
+        revision = self.form.memo["revision"]
+        return drafting.propose(
+            [proposal], user=self.user, submit=submit, request=target, known_at=known_at, revision=revision, **terms
+        )
+
+    def _refused(self, refusal: Refused, mrid: str) -> None:
+        """After a conflict the form takes in the other change, so that saving again is a choice to override it."""
+        if isinstance(refusal, Conflict) and not self.form.findings:
+            terms = {name: self.form.values.get(name) for name in TERMS}
+            self.form = self._opened(self.form.edits | terms)
+        self.form.report(refusal)
+        # A request can hold other resources, whose findings belong beside none of these fields.
+        self.form.findings = [
+            finding
+            if finding.mrid in (mrid, None)
+            else replace(finding, field=None, message=f"{finding.mrid}: {finding.message}")
+            for finding in self.form.findings
+        ]
+
+    def drafts(self) -> Any:
+        """The user's own requests that it can still add to."""
+        own = access.visible_requests(self.user).filter(author=self.user, status__in=OPEN)
+        return own.defer("stored_findings").order_by("-pk")
+
+    def context(self) -> dict[str, Any]:
+        standing = self.versions.filter(superseded_at=None).order_by("valid_to")
+        return {
+            "original": self.state,
+            "form": self.form,
+            "sections": self.form.sections(SECTIONS, editable=self.editable),
+            "editable": self.editable,
+            "checked": self.checked,
+            "change_request": self.request,
+            "version": self.version,
+            "terms": [self.form.row(name, form="record") for name in TERMS],
+            "drafts": [] if self.request else self.drafts().exclude(status=Status.SUBMITTED)[:20],
+            "add_to": self.http.POST.get("add_to"),
+            "pending": queries.pending_requests(self.user, self.mrid).select_related("author") if self.mrid else [],
+            "scheduled": standing.filter(valid_from__gt=timezone.now()),
+            "recent": standing.exclude(valid_from__gt=timezone.now()).reverse()[:4],
+        }

@@ -1,0 +1,101 @@
+"""Lists of resources, their forms and their history."""
+
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from marketreg.core.admin.base import user_of
+from marketreg.core.admin.display import shown
+from marketreg.core.admin.lists import KindAdmin, mrid_filter
+from resources import access, models, queries
+from resources.admin import links
+from resources.admin.editor import Editor
+from resources.kinds import KIND_OF
+from resources.timeline import schema_for
+
+
+class ResourceAdmin(KindAdmin):
+    editors = access.PROPOSERS
+    ordering = ("mrid",)
+    search_help_text = "Search by mrid, name, participant, node or former reference"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return access.narrow(self.model.states.present_or_first(), user_of(request), "market_participant")
+
+    def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Any:
+        """The present state of the resource that any of its states belongs to, so that links outlast changes."""
+        if not (object_id.isascii() and object_id.isdecimal()):
+            return None
+        mrid = self.model.states.filter(pk=object_id).values_list("mrid", flat=True).first()
+        return self.get_queryset(request).filter(mrid=mrid).first()
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.model is not models.RegisteredResource and super().has_add_permission(request)
+
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        state = self.found(request, object_id) if object_id else None
+        if state and state.resource_class != self.model.__name__:
+            query = {name: request.GET.get(name) for name in ("request", "version")}
+            return redirect(links.resource_page(state.resource_class, state.pk, **query))
+        if self.model is models.RegisteredResource or not self.has_view_permission(request):
+            raise PermissionDenied
+        editor = Editor(request, self.model, state)
+        if request.method == "POST" and (destination := editor.act()):
+            return redirect(destination)
+        title = str(state or editor.mrid or f"New {self.opts.verbose_name}")
+        return self.page(request, "resources/registration.html", title, **editor.context())
+
+    def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        state, user = self.found(request, object_id), user_of(request)
+        versions = list(queries.versions(user).filter(resource__mrid=state.mrid).order_by("valid_to", "pk"))
+        standing = [version for version in versions if version.superseded_at is None]
+        states = queries.states((version.registration_id, state.resource_class) for version in standing)
+        members = schema_for(state.resource_class).members
+        timeline, before = [], None
+        for version in standing:
+            after = states[version.registration_id]
+            changes = [
+                (member.label, shown(member, old, beside=new), shown(member, new, beside=old))
+                for name, member in members.items()
+                if before and member.editable and (old := before.get(name)) != (new := after.get(name))
+            ]
+            timeline.append({"version": version, "changes": changes})
+            before = after
+        requests = access.visible_requests(user).filter(changes__mrid=state.mrid).distinct()
+        return self.page(
+            request,
+            "resources/history.html",
+            f"History of {state}",
+            original=state,
+            timeline=timeline[::-1],
+            superseded=sorted(set(versions) - set(standing), key=lambda version: -version.pk),
+            requests=requests.defer("stored_findings").select_related("author").order_by("-pk"),
+        )
+
+
+_COMMON_FILTERS = (
+    "registration_status",
+    mrid_filter("market_participant", "participant"),
+    mrid_filter("pnode", "pricing node"),
+    "dispatchable",
+)
+_GENERATOR = ("unit_type", "fuel_source", "minimum_operating_limit", "maximum_operating_limit")
+
+for model, columns, filters in (
+    (models.RegisteredResource, ("resource_class", "pnode"), ("resource_class",)),
+    (models.RegisteredGenerator, _GENERATOR, ("unit_type", "fuel_source")),
+    (models.CombinedCycleConfiguration, ("combined_cycle_operating_mode", *_GENERATOR[2:]), ()),
+    (models.RegisteredLoad, ("pnode", "maximum_consumption"), ()),
+    (models.RegisteredInterTie, ("pnode", "direction", "energy_product_type"), ("direction",)),
+    (models.RegisteredDistributedResource, ("aggregate_node", "distributed_resource_type"), ()),
+):
+    ResourceAdmin.serve(
+        KIND_OF[model],
+        columns=("mrid", "name", "registration_status", "market_participant", *columns),
+        list_filter=(*_COMMON_FILTERS, *filters),
+    )

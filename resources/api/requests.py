@@ -1,0 +1,109 @@
+"""Routes that read change requests and act on them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from marketreg.core import cim
+from marketreg.core.api.openapi import Operation, shape_of
+from marketreg.core.api.views import PAGING, KindEndpoint, etag, page_shape, record_shape, refuse
+from marketreg.core.findings import error
+from marketreg.core.schema import Values
+from resources.api.history import CHANGE, ID, REQUESTS, change_record
+from resources.models import ChangeRequest
+from resources.operations import approval, drafting
+
+TERMS = {name: REQUESTS.schema.fields[name] for name in ("reason", "effective_from")}
+COMMENT = cim.detached(comment=cim.LongText(None, "Kept in the request's log."))
+KEEP = cim.detached(keep=cim.Choice(None, "Whose values stand.", choices=[("mine", "Mine"), ("theirs", "Theirs")]))
+STEPS = {
+    "submit": "Submit a draft, or a request that was returned",
+    "approve": "Give one approval; the last that the request needs applies it",
+    "send_back": "Return a request to be corrected",
+    "reject": "Reject a request",
+    "withdraw": "Withdraw a request",
+    "comment": "Comment on a request",
+}
+
+
+def answer(request: ChangeRequest, **options: Any) -> Response:
+    whole = REQUESTS.whole_record(ChangeRequest.objects.get(pk=request.pk))
+    response = Response(whole, **options)
+    response["ETag"] = etag(whole)
+    return response
+
+
+class RequestEndpoint(KindEndpoint):
+    lookup_value_regex = "[0-9]+"
+
+    def operation(self) -> Operation:
+        if self.action in STEPS:
+            return Operation(STEPS[self.action], record_shape(REQUESTS), COMMENT, shape_of(COMMENT))
+        return super().operation()
+
+    def whole_record(self, row: Any) -> Values:
+        return REQUESTS.whole_record(row)
+
+    def _matching(self) -> ChangeRequest:
+        """The request, held so that it stays as If-Match describes it."""
+        request = self.row(self.visible().select_for_update())
+        self.require_match(lambda: self.whole_record(request))
+        return request
+
+    def _step(self, operation: Callable[..., ChangeRequest]) -> Response:
+        comment = self.arguments(COMMENT).get("comment") or ""
+        return answer(operation(self._matching(), user=self.user, comment=comment))
+
+    @action(["post"], detail=True)
+    def submit(self, request: Request, **path: str) -> Response:
+        return self._step(drafting.submit)
+
+    @action(["post"], detail=True)
+    def approve(self, request: Request, **path: str) -> Response:
+        return self._step(approval.approve)
+
+    @action(["post"], detail=True, url_path="return")
+    def send_back(self, request: Request, **path: str) -> Response:
+        return self._step(approval.send_back)
+
+    @action(["post"], detail=True)
+    def reject(self, request: Request, **path: str) -> Response:
+        return self._step(approval.reject)
+
+    @action(["post"], detail=True)
+    def withdraw(self, request: Request, **path: str) -> Response:
+        return self._step(drafting.withdraw)
+
+    @action(["post"], detail=True)
+    def comment(self, request: Request, **path: str) -> Response:
+        return self._step(drafting.remark)
+
+    def describe_resolve(self) -> Operation:
+        return Operation(
+            "Settle every conflict; the request becomes a draft", record_shape(REQUESTS), KEEP, shape_of(KEEP)
+        )
+
+    @action(["post"], detail=True)
+    def resolve(self, request: Request, **path: str) -> Response:
+        keep = self.arguments(KEEP).get("keep")
+        refuse([] if keep else [error("value.required", "Say mine or theirs.", field="keep")])
+        return answer(drafting.resolve(self._matching(), user=self.user, keep_mine=keep == "mine"))
+
+    def describe_partial_update(self) -> Operation:
+        summary = "Change a request's reason or date; one that was submitted becomes a draft"
+        return Operation(summary, record_shape(REQUESTS), body=shape_of(TERMS))
+
+    def partial_update(self, request: Request, **path: str) -> Response:
+        terms = self.arguments(TERMS)
+        refuse([] if terms else [error("value.required", "Give a reason or an effective_from.", field="reason")])
+        return answer(drafting.propose([], user=self.user, request=self._matching(), submit=False, **terms))
+
+    def describe_diff(self) -> Operation:
+        return Operation("List all of a request's changes", page_shape(CHANGE), PAGING)
+
+    @action(["get"], detail=True)
+    def diff(self, request: Request, **path: str) -> Response:
+        return self.paged(self.row().changes.all(), ["id"], ID, lambda rows: [change_record(row) for row in rows])

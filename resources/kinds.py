@@ -1,0 +1,89 @@
+"""The registry's kinds."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from django.db.models import QuerySet
+
+from marketreg.core import cim
+from marketreg.core.kinds import Kind
+from marketreg.core.models import User
+from marketreg.core.schema import Values
+from resources import access, models, queries
+from resources.timeline import schema_for
+
+PERIOD = cim.detached(
+    valid_from=cim.DateTime(None, "When this state began to hold. Blank for the start of time.", editable=False),
+    valid_to=cim.DateTime(None, "When it stops holding. Blank if no later state is recorded.", editable=False),
+)
+
+
+class ResourceKind(Kind):
+    """Registrations of a class and its subclasses. Each record has all the members of its own class."""
+
+    search_fields = (
+        *Kind.search_fields,
+        "market_participant__mrid",
+        "market_participant__name",
+        "pnode__mrid",
+        "former_references__name",
+    )
+    dated = True
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return [name for name, model in models.RESOURCE_CLASSES.items() if issubclass(model, self.model)]
+
+    @cached_property
+    def columns(self) -> dict[str, cim.Member]:
+        return {name: member for kind in self.classes for name, member in schema_for(kind).members.items()} | PERIOD
+
+    @cached_property
+    def comparable(self) -> dict[str, cim.Member]:
+        return self.schema.fields | PERIOD
+
+    def visible(
+        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
+    ) -> QuerySet[Any]:
+        return access.narrow(self.model.states.at(as_of, known_at), user, "market_participant")
+
+    def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.only("mrid", "resource_class")
+
+    def records(self, rows: Sequence[Any]) -> list[Values]:
+        states = queries.states((row.pk, row.resource_class) for row in rows)
+        return [
+            schema_for(row.resource_class).whole(states[row.pk]) | {name: getattr(row, name) for name in PERIOD}
+            for row in rows
+        ]
+
+
+class ReferenceKind(Kind):
+    def visible(
+        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
+    ) -> QuerySet[Any]:
+        return access.visible_references(self.model, user)
+
+
+ALL_RESOURCES = ResourceKind("resources", models.RegisteredResource)
+RESOURCE_KINDS = (
+    ResourceKind("generators", models.RegisteredGenerator),
+    ResourceKind("loads", models.RegisteredLoad),
+    ResourceKind("interties", models.RegisteredInterTie),
+    ResourceKind("distributed-resources", models.RegisteredDistributedResource),
+    ResourceKind("combined-cycle-configurations", models.CombinedCycleConfiguration),
+)
+# Each after those that it links to, which is the order that an import takes them in.
+REFERENCE_KINDS = (
+    ReferenceKind("participants", models.MarketParticipant),
+    ReferenceKind("scheduling-coordinators", models.SchedulingCoordinator),
+    ReferenceKind("host-control-areas", models.HostControlArea),
+    ReferenceKind("sub-control-areas", models.SubControlArea),
+    ReferenceKind("pnodes", models.Pnode),
+    ReferenceKind("aggregate-nodes", models.AggregateNode),
+    ReferenceKind("connectivity-nodes", models.MktConnectivityNode),
+    ReferenceKind("fuel-regions", models.FuelRegion),
+)
+KIND_OF = {kind.model: kind.register() for kind in (ALL_RESOURCES, *RESOURCE_KINDS, *REFERENCE_KINDS)}

@@ -1,0 +1,99 @@
+"""The parts of a registration that are not curves. A class's docstring is its help text on the form."""
+
+from django.db import models
+
+from marketreg.core import cim
+from marketreg.core.audit import immutable
+from marketreg.core.schema import PartOf
+from resources.models import enums
+from resources.models.generator import RegisteredGenerator
+from resources.models.reference import MarketParticipant
+from resources.models.resource import RegisteredResource, ordered
+from resources.models.sections import LIMITS, LOCATION, SERVICES
+
+
+@immutable
+class FormerReference(models.Model):
+    """Identifiers that the resource once had, by which it can still be found."""
+
+    registration = PartOf(RegisteredResource, "former_references", "FormerReference", many=True)
+    name = cim.Text("name", "The earlier identifier.", required=True)
+    description = cim.Text("description", "Where or when it was used.")
+
+
+@immutable
+class OrgResOwnership(models.Model):
+    """The organisations that own a share of the resource, or are tied to it."""
+
+    registration = PartOf(RegisteredResource, "ownership", "OrgResOwnership", section=LOCATION, many=True)
+    market_participant = cim.Link(MarketParticipant, None, verbose_name="participant")
+    ownership_percent = cim.PerCent("ownershipPercent", verbose_name="share")
+    assc_type = cim.Choice("asscType", choices=enums.AssociationType, verbose_name="association")
+    master_scheduling_coordinator_flag = cim.YesNo(
+        "masterSchedulingCoordinatorFlag", verbose_name="master scheduling coordinator"
+    )
+
+    class Meta:
+        verbose_name_plural = "ownership"
+
+
+@immutable
+class ForbiddenRegion(models.Model):
+    """Ranges of output that the resource may pass through, but not stay in."""
+
+    registration = PartOf(RegisteredResource, "forbidden_regions", "ForbiddenRegion", section=LIMITS, many=True)
+    name = cim.Text("name")
+    low_mw = cim.ActivePower("lowMW", required=True, signed=True, verbose_name="low")
+    high_mw = cim.ActivePower("highMW", required=True, signed=True, verbose_name="high")
+    cross_time = cim.Count("crossTime", unit="min", verbose_name="time to cross")
+    crossing_cost = cim.Money("crossingCost")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=models.Q(low_mw__lt=models.F("high_mw")), name="region_has_width")
+        ]
+
+
+@immutable
+class RegulatingLimit(models.Model):
+    """The range of output within which the unit can regulate."""
+
+    registration = PartOf(RegisteredGenerator, "regulating_limit", "RegulatingLimit", section=SERVICES)
+    name = cim.Text("name")
+    low_limit = cim.ActivePower("lowLimit", signed=True)
+    high_limit = cim.ActivePower("highLimit", signed=True)
+
+    class Meta:
+        constraints = [ordered("low_limit", "high_limit")]
+
+
+@immutable
+class ResourceCertification(models.Model):
+    """The services that the resource has qualified for. A blank market means every market."""
+
+    registration = PartOf(
+        RegisteredResource, "certifications", "ResourceAncillaryServiceQualification", section=SERVICES, many=True
+    )
+    type = cim.Choice("type", choices=enums.CertificationKind, required=True, verbose_name="service")
+    market = cim.Choice("market", choices=enums.MarketType)
+    qualification_flag = cim.YesNo("qualificationFlag", "No suspends the certification.", verbose_name="qualified")
+    certified_mw = cim.ActivePower(None, "The most that it may offer.", verbose_name="certified")
+
+    class Meta:
+        verbose_name = "certification"
+
+
+@immutable
+class ResourceCapacity(models.Model):
+    """How much of the resource is set aside for each purpose."""
+
+    registration = PartOf(RegisteredResource, "capacities", "ResourceCapacity", section=SERVICES, many=True)
+    capacity_type = cim.Choice("capacityType", choices=enums.CapacityType, required=True, verbose_name="purpose")
+    minimum_capacity = cim.ActivePower("minimumCapacity", signed=True, verbose_name="minimum")
+    default_capacity = cim.ActivePower("defaultCapacity", signed=True, verbose_name="default")
+    maximum_capacity = cim.ActivePower("maximumCapacity", verbose_name="maximum")
+
+    class Meta:
+        verbose_name = "capacity"
+        verbose_name_plural = "capacities"
+        constraints = [ordered("minimum_capacity", "maximum_capacity")]

@@ -1,0 +1,86 @@
+"""What the second person does: approve a change request, return it or reject it."""
+
+from django.db import transaction
+from django.utils import timezone
+
+from marketreg.core.findings import Conflict, Finding, Forbidden, error, has_errors
+from marketreg.core.models import User
+from resources import access, queries
+from resources.models import ChangeRequest
+from resources.models.requests import Action, Status
+from resources.operations import ledger, versions
+from resources.operations.rehearsal import rehearse
+
+# A larger request shows the findings of its last check, and is checked again only when someone acts on it.
+MOST_CHECKED_ON_SIGHT = 1000
+
+
+def current_findings(request: ChangeRequest) -> list[Finding]:
+    """What stands in the way of an open request now; or what was found when a closed one was last checked."""
+    if not request.is_open or request.change_count > MOST_CHECKED_ON_SIGHT:
+        return request.findings
+    changes = ledger.changes_of(request)
+    stored = queries.timelines({change.mrid for change in changes})
+    fresh = rehearse(changes, stored, ledger.terms_of(request, timezone.now())).findings
+    return fresh + _from_reading(request)
+
+
+def _from_reading(request: ChangeRequest) -> list[Finding]:
+    """The warnings about its files, which no later check can find again."""
+    return [finding for finding in request.findings if finding.rule.startswith("file.")]
+
+
+def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:
+    request = ledger.locked(request, user, Status.SUBMITTED, revision=revision)
+    if bar := access.bar_to_deciding(user, request):
+        raise Forbidden(bar, [error("request.approver", bar)])
+    return request
+
+
+@transaction.atomic
+def approve(
+    request: ChangeRequest,
+    *,
+    user: User,
+    comment: str = "",
+    revision: int | None = None,
+    clock: versions.Clock = timezone.now,
+) -> ChangeRequest:
+    """Give one approval. The last that the request needs applies it, whole."""
+    request = _decidable(request, user, revision)
+    now = versions.take_turn(clock)
+    changes = ledger.changes_of(request)
+    stored = queries.timelines({change.mrid for change in changes})
+    rehearsal = rehearse(changes, stored, ledger.terms_of(request, now))
+    if has_errors(rehearsal.findings):
+        raise Conflict(
+            "The registry has changed since this was submitted. Return it to its author.", rehearsal.findings
+        )
+
+    stage = access.stage_for(user, request) or {}
+    ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
+    ledger.keep_findings(request, rehearsal.findings + _from_reading(request))
+    if not access.open_stages(request):
+        request.status, request.decided_at = Status.APPROVED, now
+        versions.record(stored, rehearsal.timelines, request, now)
+    request.save()
+    return request
+
+
+@transaction.atomic
+def send_back(request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None) -> ChangeRequest:
+    """Return it, to be corrected and submitted again."""
+    request = _decidable(request, user, revision)
+    request.status = Status.RETURNED
+    request.save()
+    ledger.log(request, Action.RETURNED, user, timezone.now(), comment)
+    return request
+
+
+@transaction.atomic
+def reject(request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None) -> ChangeRequest:
+    request = _decidable(request, user, revision)
+    request.status, request.decided_at = Status.REJECTED, timezone.now()
+    request.save()
+    ledger.log(request, Action.REJECTED, user, request.decided_at, comment)
+    return request

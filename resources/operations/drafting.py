@@ -1,0 +1,204 @@
+"""What the author of a change request does: write it, edit it, submit it, withdraw it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from marketreg.core.findings import Conflict, Finding, Forbidden, Refused, error, has_errors
+from marketreg.core.models import User
+from resources import access, queries
+from resources.models import RESOURCE_CLASSES, ChangeRequest
+from resources.models.requests import OPEN, Action, Status
+from resources.operations import ledger
+from resources.operations.planning import plan
+from resources.operations.rehearsal import Rehearsal, rehearse
+from resources.operations.versions import Clock
+from resources.proposals import Change, Intent, Proposal
+
+# For an argument that leaves the request's own value as it is.
+KEEP: Any = object()
+# A draft may break rules, but may not reach beyond its author's resources.
+NEVER_KEPT = frozenset({"request.authority"})
+
+
+def new_request(user: User, now: datetime) -> ChangeRequest:
+    if not user.has_role(*access.PROPOSERS):
+        raise Forbidden("Only a registrar or a participant may propose changes.")
+    return ChangeRequest(author=user, created_at=now, by_participant=access.proposing_scope(user) is not None)
+
+
+def _editable(request: ChangeRequest, user: User, *statuses: str, revision: int | None = None) -> ChangeRequest:
+    if not access.may_edit(user, request):
+        raise Forbidden("Only a registrar, or the participant whose request it is, may do this.")
+    return ledger.locked(request, user, *statuses, revision=revision)
+
+
+@transaction.atomic
+def propose(
+    proposals: Sequence[Proposal],
+    *,
+    user: User,
+    submit: bool,
+    request: ChangeRequest | None = None,
+    reason: str | None = KEEP,
+    effective_from: datetime | None = KEEP,
+    known_at: datetime | None = None,
+    revision: int | None = None,
+    clock: Clock = timezone.now,
+) -> ChangeRequest:
+    """Write a change request, or add to an open one. Raises Refused, and stores nothing, if it cannot be kept."""
+    now = clock()
+    request = _editable(request, user, *OPEN, revision=revision) if request else new_request(user, now)
+    if reason is not KEEP:
+        request.reason = reason or None
+    if effective_from is not KEEP:
+        request.effective_from = effective_from
+    terms = ledger.terms_of(request, now, user)
+
+    earlier = ledger.changes_of(request)
+    touched = {proposal.mrid for proposal in proposals}
+    untouched = [change for change in earlier if change.mrid not in touched]
+    planned = plan(_combined([c for c in earlier if c.mrid in touched], proposals), terms, known_at=known_at)
+    changes = untouched + planned.changes
+    stored = queries.timelines({change.mrid for change in untouched}) | planned.timelines
+    rehearsal = rehearse(changes, stored, terms)
+
+    unusable = [*planned.findings, *(link.finding for link in planned.loose_links)]
+    if not changes and not has_errors(unusable) and (submit or not request.pk):
+        unusable.append(error("request.empty", "Every value is registered already, so there is nothing to change."))
+    rehearsal.findings[:0] = unusable
+    _refuse_if(has_errors(rehearsal.findings if submit else unusable), rehearsal.findings)
+    return save(request, changes, rehearsal, user=user, now=now, submit=submit)
+
+
+def _combined(earlier: list[Change], proposals: Sequence[Proposal]) -> list[Proposal]:
+    """New proposals, on top of what the request already does to the same resources."""
+    waiting = {
+        (change.mrid, change.effective_from): Proposal(
+            RESOURCE_CLASSES[change.resource_class],
+            change.mrid,
+            change.after,
+            Intent.CREATE if change.creates else Intent.EITHER,
+            change.effective_from,
+            seen=change.before,
+        )
+        for change in earlier
+    }
+    combined = []
+    for proposal in proposals:
+        old = waiting.get((proposal.mrid, proposal.effective_from))
+        if old and issubclass(old.model, proposal.model):
+            del waiting[proposal.mrid, proposal.effective_from]
+            seen = {name: value for name, value in old.seen.items() if name not in proposal.values}
+            values = old.values | proposal.values
+            proposal = replace(proposal, model=old.model, values=values, intent=old.intent, seen=seen)
+        combined.append(proposal)
+    return [*waiting.values(), *combined]
+
+
+def _refuse_if(blocked: bool, findings: list[Finding]) -> None:
+    errors = [finding for finding in findings if finding.is_error]
+    rules = {finding.rule for finding in errors}
+    if blocked or rules & NEVER_KEPT:
+        kind = Forbidden if rules & NEVER_KEPT else Conflict if "request.conflict" in rules else Refused
+        raise kind(errors[0].message if len(errors) == 1 else f"The change has {len(errors)} errors.", findings)
+
+
+def save(
+    request: ChangeRequest, changes: Sequence[Change], rehearsal: Rehearsal, *, user: User, now: datetime, submit: bool
+) -> ChangeRequest:
+    """Store checked changes as the request's next revision, which voids any approvals."""
+    action = Action.EDITED if request.pk else Action.CREATED
+    request.revision += 1
+    request.change_count = len(changes)
+    request.participants = sorted(rehearsal.owners.union(request.participants))
+    ledger.keep_findings(request, rehearsal.findings)
+    if submit:
+        ledger.mark_submitted(request, changes, now)
+    elif request.status == Status.SUBMITTED:
+        request.status, request.stages = Status.DRAFT, []
+    request.save()
+    request.changes.all().delete()
+    ledger.add_changes(request, changes)
+    ledger.log(request, action, user, now)
+    if submit:
+        ledger.log(request, Action.SUBMITTED, user, now)
+    return request
+
+
+def _rehearse(request: ChangeRequest, changes: Sequence[Change], user: User, now: datetime) -> Rehearsal:
+    stored = queries.timelines({change.mrid for change in changes})
+    return rehearse(changes, stored, ledger.terms_of(request, now, user))
+
+
+@transaction.atomic
+def submit(
+    request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None, clock: Clock = timezone.now
+) -> ChangeRequest:
+    request, now = _editable(request, user, Status.DRAFT, Status.RETURNED, revision=revision), clock()
+    changes = ledger.changes_of(request)
+    findings = _rehearse(request, changes, user, now).findings
+    if not changes:
+        findings.append(error("request.empty", "The request changes nothing."))
+    _refuse_if(has_errors(findings), findings)
+    request.revision += 1
+    ledger.keep_findings(request, findings)
+    ledger.mark_submitted(request, changes, now)
+    request.save()
+    ledger.log(request, Action.SUBMITTED, user, now, comment)
+    return request
+
+
+@transaction.atomic
+def remove(request: ChangeRequest, mrid: str, *, user: User, revision: int | None = None) -> ChangeRequest:
+    """Take one resource out of a request."""
+    request, now = _editable(request, user, *OPEN, revision=revision), timezone.now()
+    changes = [change for change in ledger.changes_of(request) if change.mrid != mrid]
+    if len(changes) == request.change_count:
+        raise Refused(f"{request} does not change that resource.")
+    return save(request, changes, _rehearse(request, changes, user, now), user=user, now=now, submit=False)
+
+
+@transaction.atomic
+def resolve(request: ChangeRequest, *, user: User, keep_mine: bool, revision: int | None = None) -> ChangeRequest:
+    """Settle every conflict, by overriding the other change or by giving way to it. The request becomes a draft."""
+    request, now = _editable(request, user, *OPEN, revision=revision), timezone.now()
+    changes = ledger.changes_of(request)
+    found = _rehearse(request, changes, user, now).findings
+    conflicts = [finding for finding in found if finding.rule == "request.conflict"]
+    if not conflicts:
+        raise Refused(f"{request} has no conflicts.")
+    by_field = {(conflict.mrid, conflict.field, repr(conflict.details["mine"])): conflict for conflict in conflicts}
+    for change in changes:
+        for name, mine in list(change.after.items()):
+            if conflict := by_field.get((change.mrid, name, repr(mine))):
+                change.before[name] = conflict.details["theirs"]
+                if not keep_mine:
+                    del change.before[name], change.after[name]
+    changes = [change for change in changes if change.after]
+    return save(request, changes, _rehearse(request, changes, user, now), user=user, now=now, submit=False)
+
+
+@transaction.atomic
+def withdraw(request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None) -> ChangeRequest:
+    request = _editable(request, user, *OPEN, revision=revision)
+    request.status, request.decided_at = Status.WITHDRAWN, timezone.now()
+    request.save()
+    ledger.log(request, Action.WITHDRAWN, user, request.decided_at, comment)
+    return request
+
+
+@transaction.atomic
+def remark(request: ChangeRequest, *, user: User, comment: str, revision: int | None = None) -> ChangeRequest:
+    """Add to the discussion. This is no edit: it voids no approval, and bars nobody from deciding."""
+    if not user.has_role(*access.COMMENTERS):
+        raise Forbidden("A reader cannot comment.")
+    if not comment.strip():
+        raise Refused("The comment is empty.", [error("value.required", "Write something.", field="comment")])
+    request = ledger.locked(request, user)
+    ledger.log(request, Action.COMMENTED, user, timezone.now(), comment)
+    return request

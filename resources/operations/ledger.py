@@ -1,0 +1,100 @@
+"""Keeps a change request's own rows: its changes, its log and its stages."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from marketreg.core import bulk
+from marketreg.core.findings import Conflict, Finding, Refused, error
+from marketreg.core.models import Role, User
+from marketreg.core.values import BadValue
+from resources import access
+from resources.models import ApprovalStage, ChangeRequest, RequestEvent, ResourceChange
+from resources.models.requests import Status
+from resources.operations.rehearsal import Terms
+from resources.proposals import Change
+from resources.timeline import schema_for
+
+# However the stages are set up, no request passes on nobody's word.
+LAST_RESORT = {"name": "Approval", "role": Role.APPROVER.value, "approvals": 1}
+
+
+def locked(request: ChangeRequest, user: User, *statuses: str, revision: int | None = None) -> ChangeRequest:
+    """The request as it is now, held until the transaction ends. `revision` is the one that the user read."""
+    fresh = access.visible_requests(user).select_for_update().filter(pk=request.pk).first()
+    if fresh is None:
+        raise Refused(f"There is no request {request.pk}.")
+    if statuses and fresh.status not in statuses:
+        message = f"{fresh} is {fresh.status}; this needs it to be {' or '.join(statuses)}."
+        raise Conflict(message, [error("request.status", message)])
+    if revision is not None and revision != fresh.revision:
+        message = f"{fresh} was edited after you opened it. Read it again."
+        raise Conflict(message, [error("request.edited", message)])
+    return fresh
+
+
+def terms_of(request: ChangeRequest, now: datetime, editor: User | None = None) -> Terms:
+    """A participant's request stays within its participants, whoever works on it."""
+    owners = access.proposing_scope(editor) if editor else None
+    if owners is None and request.by_participant:
+        owners = frozenset(request.participants)
+    return Terms(
+        now=now,
+        effective_from=request.effective_from,
+        reason=request.reason,
+        submitted_at=request.submitted_at if request.status == Status.SUBMITTED and editor is None else None,
+        owners=owners,
+    )
+
+
+def as_change(row: ResourceChange) -> Change:
+    restore = schema_for(row.resource_class).restore
+    return Change(
+        row.mrid, row.resource_class, row.effective_from, row.creates, restore(row.before), restore(row.after)
+    )
+
+
+def changes_of(request: ChangeRequest) -> list[Change]:
+    return [as_change(row) for row in request.changes.order_by("pk")] if request.pk else []
+
+
+def keep_findings(request: ChangeRequest, findings: Iterable[Finding]) -> None:
+    request.stored_findings = [finding.as_json() for finding in findings]
+
+
+def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
+    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after")
+    rows = [{"request": request.pk, **{name: getattr(change, name) for name in names}} for change in changes]
+    bulk.copy_rows(ResourceChange, rows)
+
+
+def log(
+    request: ChangeRequest, action: str, user: User | None, at: datetime, comment: str = "", stage: str = ""
+) -> None:
+    try:
+        text = ChangeRequest._meta.get_field("reason").parse(comment) or ""
+    except BadValue as problem:
+        raise Refused("The comment cannot be kept.", [error("value.invalid", str(problem), field="comment")]) from None
+    RequestEvent.objects.create(
+        request=request, action=action, user=user, at=at, revision=request.revision, comment=text, stage=stage
+    )
+    request.__dict__.pop("log", None)
+
+
+def stages_for(changes: Sequence[Change]) -> list[dict[str, object]]:
+    """The stages that these changes call for."""
+    new = {change.mrid for change in changes if change.creates}
+    of_new: set[str] = set()
+    of_existing: set[str] = set()
+    for change in changes:
+        members = schema_for(change.resource_class).members
+        (of_new if change.mrid in new else of_existing).update(members[name].section.key for name in change.after)
+    stages: list[dict[str, object]] = []
+    for stage in ApprovalStage.objects.all():
+        touched = of_existing | of_new if stage.covers_new_resources else of_existing
+        if touched.intersection(stage.sections or touched):
+            stages.append({"name": stage.name, "role": stage.role, "approvals": stage.approvals})
+    return stages or [LAST_RESORT]
+
+
+def mark_submitted(request: ChangeRequest, changes: Sequence[Change], now: datetime) -> None:
+    request.status, request.submitted_at, request.stages = Status.SUBMITTED, now, stages_for(changes)

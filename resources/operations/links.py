@@ -1,0 +1,55 @@
+"""Matches the mrids that records link to with stored reference data."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from marketreg.core import bulk
+from marketreg.core.findings import Finding, error
+from marketreg.core.schema import Schema
+from marketreg.core.values import quoted
+from resources import queries
+from resources.proposals import Proposal
+
+
+class LooseLink(NamedTuple):
+    """A link to a record that does not exist."""
+
+    proposal: Proposal
+    member: str
+    model: Any
+    mrid: str
+
+    @property
+    def finding(self) -> Finding:
+        message = f"There is no {self.model._meta.verbose_name} {quoted(self.mrid)}."
+        return error("value.unknown-link", message, field=self.member).about(self.proposal.mrid, self.proposal.place)
+
+
+def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
+    """Give each link the stored spelling of its mrid, and return those that lead nowhere."""
+    uses = defaultdict(list)
+    for proposal, schema in proposals:
+        for member, holder, link in schema.linked(proposal.values):
+            uses[link.related_model].append((proposal, member, holder, link.name))
+    loose = []
+    for model, links in uses.items():
+        stored = queries.stored_spellings(model, {holder[name] for _, _, holder, name in links})
+        unknown: dict[str, str] = {}
+        for proposal, member, holder, name in links:
+            key = holder[name].casefold()
+            holder[name] = stored.get(key) or unknown.setdefault(key, holder[name])
+            if key in unknown:
+                loose.append(LooseLink(proposal, member, model, holder[name]))
+    return loose
+
+
+def create_targets(links: Iterable[LooseLink], names: dict[tuple[Any, str], str]) -> dict[Any, list[str]]:
+    """Create the records that these links lead to, and return their mrids by class."""
+    wanted: dict[Any, dict[str, None]] = defaultdict(dict)
+    for link in links:
+        wanted[link.model][link.mrid] = None
+    for model, mrids in wanted.items():
+        records = ({"mrid": mrid, "name": names.get((model, mrid))} for mrid in mrids)
+        bulk.copy_records(model, dict(zip(bulk.reserve_ids(model, len(mrids)), records, strict=True)))
+    return {model: list(mrids) for model, mrids in wanted.items()}

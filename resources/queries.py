@@ -1,0 +1,114 @@
+"""Reads. Each takes many records and uses a fixed number of queries."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.db.models.functions import Upper
+
+from marketreg.core import bulk
+from marketreg.core.models import User
+from marketreg.core.schema import Values
+from marketreg.core.values import local
+from resources import access
+from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime, MarketProfile, ResourceVersion
+from resources.models.requests import OPEN, Status
+from resources.timeline import START_OF_TIME, Span, Timeline
+
+
+def market() -> MarketProfile:
+    return MarketProfile.objects.get()
+
+
+def states(classes_by_id: Iterable[tuple[int, str]]) -> dict[int, Values]:
+    """Stored states, whole, by id."""
+    ids: dict[Any, list[int]] = defaultdict(list)
+    for state_id, resource_class in classes_by_id:
+        ids[RESOURCE_CLASSES[resource_class]].append(state_id)
+    return bulk.read_records(ids)
+
+
+def timelines(
+    mrids: Collection[str],
+    *,
+    known_at: datetime | None = None,
+    during: tuple[datetime, datetime] | None = None,
+) -> dict[str, Timeline]:
+    """The registrations of those of these resources that exist, as recorded at `known_at` or now.
+
+    `during` leaves out the spans that do not touch a period, ends included; such a timeline is for reading only.
+    """
+    standing = Q(superseded_at=None)
+    if known_at:
+        standing = (standing | Q(superseded_at__gt=known_at)) & Q(recorded_at__lte=known_at)
+    if during:
+        standing &= (Q(valid_to=None) | Q(valid_to__gt=during[0])) & (Q(valid_from=None) | Q(valid_from__lte=during[1]))
+    rows = list(
+        ResourceVersion.objects.filter(standing, resource__mrid__among=mrids).values_list(
+            "resource__mrid",
+            "resource__resource_class",
+            "resource",
+            "pk",
+            "registration",
+            "valid_from",
+            "recorded_at",
+            "members_set",
+        )
+    )
+    stored = states((row[4], row[1]) for row in rows)
+    found: dict[str, Timeline] = {}
+    for mrid, resource_class, resource_id, version_id, state_id, start, recorded_at, members_set in rows:
+        timeline = found.get(mrid) or found.setdefault(mrid, Timeline(mrid, resource_class, resource_id))
+        span = Span(start or START_OF_TIME, stored[state_id], frozenset(members_set), state_id, version_id)
+        timeline.spans.append(span)
+        timeline.recorded_at = max(timeline.recorded_at, recorded_at)
+    for timeline in found.values():
+        timeline.spans.sort(key=lambda span: span.start)
+    return found
+
+
+def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
+    """The stored mrids that equal any of these but for case, keyed by their case-folded form."""
+    if not mrids:
+        return {}
+    matches = Q(capitals__among=[mrid.upper() for mrid in mrids])
+    if not all(mrid.isascii() for mrid in mrids):
+        # The index folds only ASCII letters, so other mrids are compared here.
+        matches |= Q(mrid__regex="[^ -~]")
+    stored = model._base_manager.alias(capitals=Upper("mrid")).filter(matches).values_list("mrid", flat=True)
+    return {mrid.casefold(): mrid for mrid in stored}
+
+
+def versions(user: User | None) -> QuerySet[ResourceVersion]:
+    """Every version that a user may see, superseded or not."""
+    return access.narrow(ResourceVersion.objects.all(), user, "registration__market_participant")
+
+
+def pending_requests(user: User, mrid: str) -> QuerySet[ChangeRequest]:
+    return access.visible_requests(user).filter(status__in=OPEN, changes__mrid=mrid).distinct().order_by("pk")
+
+
+def queue(user: User) -> list[ChangeRequest]:
+    """The requests that this user can decide now, oldest first."""
+    submitted = access.visible_requests(user).filter(status=Status.SUBMITTED).defer("stored_findings")
+    waiting = submitted.select_related("author").prefetch_related("events").order_by("submitted_at", "pk")
+    return [request for request in waiting if access.bar_to_deciding(user, request) is None]
+
+
+def setting_at(settings: QuerySet[Any], moment: datetime) -> Any:
+    """The dated setting that holds at a moment, or None."""
+    return settings.filter(Q(effective_from=None) | Q(effective_from__lte=moment)).first()
+
+
+def end_of_lead_time(now: datetime) -> date:
+    """The first day on which a change that is submitted now may take effect without a reason."""
+    day = local(now).date()
+    setting = setting_at(LeadTime.objects.all(), now)
+    remaining = setting.business_days if setting else 0
+    holidays = set(Holiday.objects.filter(date__gt=day).values_list("date", flat=True)) if remaining else set()
+    while remaining:
+        day += timedelta(days=1)
+        remaining -= day.weekday() < 5 and day not in holidays
+    return day

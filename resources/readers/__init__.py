@@ -1,0 +1,31 @@
+"""Readers of registration files. Each layout is recognised by its content."""
+
+from collections.abc import Sequence
+
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import Source, Unreadable
+from resources.readers import aemo_history, aemo_register, eia, rts_gmlc, table
+from resources.readers.intake import Intake
+
+# The product's own table comes last: it takes any sheet with an mrid column.
+LAYOUTS = (rts_gmlc, aemo_register, aemo_history, eia, table)
+
+
+def recognises(source: Source, options: ImportOptions) -> bool:
+    return any(layout.recognises(source, options) for layout in LAYOUTS)
+
+
+def read(sources: Sequence[Source], options: ImportOptions) -> Intake:
+    intake = Intake(findings=[finding for source in sources for finding in source.findings])
+    unread = list(sources)
+    for layout in LAYOUTS:
+        own = [source for source in unread if layout.recognises(source, options)]
+        unread = [source for source in unread if not any(source is taken for taken in own)]
+        # The files of a history make sense only together.
+        for group in [own] if layout is aemo_history and own else ([source] for source in own):
+            options.progress(f"Reading {', '.join(source.name for source in group)} as {layout.TITLE}")
+            try:
+                layout.read(group, options, intake)
+            except Unreadable as problem:
+                intake.findings.append(problem.finding)
+    return intake

@@ -1,0 +1,174 @@
+"""AEMO's NEM Registration and Exemption List, in its layouts of 2019 and 2026."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from marketreg.core import cim
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import Source
+from marketreg.core.files.tables import Record, Table, column, find_header
+from marketreg.core.findings import error, warning
+from marketreg.core.schema import Values, without_blanks
+from marketreg.core.values import parse_number, parse_text, plain, quoted
+from resources.models import MarketParticipant, RegisteredGenerator, RegisteredLoad
+from resources.models.enums import FuelSource, UnitType
+from resources.readers.intake import Intake
+
+TITLE = "AEMO's registration list"
+
+
+class Words(cim.Identifier):
+    """Text in which the sheet's line breaks and doubled spaces mean nothing, and a dash means blank."""
+
+    def convert(self, raw: Any) -> str:
+        return super().convert(" ".join(parse_text(raw).split()))
+
+
+class Rates(cim.Member):
+    """A ramp rate, or two as in 400/200: up, then down."""
+
+    def convert(self, raw: Any) -> tuple[Decimal, Decimal]:
+        up, _, down = str(raw).partition("/")
+        return parse_number(up), parse_number(down or up)
+
+
+HEADERS = ("DUID", "Participant", "Dispatch Type", "Station Name")
+WORDS, NUMBER = Words(), cim.Number()
+COLUMNS = {
+    "mrid": column(WORDS, "DUID"),
+    "market_participant": column(WORDS, "Participant"),
+    "name": column(WORDS, "Station Name"),
+    "pnode": column(WORDS, "Region"),
+    "Dispatch Type": column(WORDS, "Dispatch Type"),
+    "Category": column(WORDS, "Category"),
+    "Classification": column(WORDS, "Classification"),
+    "fuel_source": column(WORDS, "Fuel Source - Descriptor"),
+    "resource_sub_type": column(WORDS, "Technology Type - Descriptor"),
+    "is_aggregated_res": column(cim.YesNo(), "Aggregation"),
+    "nameplate_capacity": column(NUMBER, "Reg Cap (MW)", "Reg Cap generation (MW)"),
+    "maximum_operating_limit": column(NUMBER, "Max Cap (MW)", "Max Cap generation (MW)"),
+    "energy_up_ramp_rate": column(Rates(), "Max ROC/Min", "Max ROC/Min generation"),
+    "maximum_consumption": column(NUMBER, "Max Cap consumption (MW)"),
+}
+# The sheet's descriptions are free text. The first of these words that one holds decides.
+UNIT_TYPES = {
+    "combined cycle": UnitType.COMBINED_CYCLE,
+    "open cycle": UnitType.GAS_TURBINE,
+    "ocgt": UnitType.GAS_TURBINE,
+    "steam": UnitType.STEAM_TURBINE,
+    "solar thermal": UnitType.STEAM_TURBINE,
+    "reciprocating": UnitType.RECIPROCATING_ENGINE,
+    "pump": UnitType.PUMP_TURBINE,
+    "hydro": UnitType.HYDRO_TURBINE,
+    "run of river": UnitType.HYDRO_TURBINE,
+    "photovolta": UnitType.PHOTOVOLTAIC,
+    "wind": UnitType.WIND_TURBINE,
+    "": UnitType.OTHER,
+}
+FUELS = {
+    "landfill": FuelSource.BIOGAS,
+    "sewerage": FuelSource.BIOGAS,
+    "biogas": FuelSource.BIOGAS,
+    "bagasse": FuelSource.BIOMASS,
+    "mine gas": FuelSource.OTHER_GAS,
+    "thane": FuelSource.OTHER_GAS,
+    "gas": FuelSource.NATURAL_GAS,
+    "coal": FuelSource.COAL,
+    "diesel": FuelSource.DISTILLATE,
+    "kerosene": FuelSource.DISTILLATE,
+    "water": FuelSource.WATER,
+    "solar": FuelSource.SOLAR,
+    "wind": FuelSource.WIND,
+    "grid": FuelSource.NO_FUEL,
+    "": FuelSource.OTHER,
+}
+
+
+def recognises(source: Source, options: ImportOptions) -> bool:
+    return any(find_header(sheet, HEADERS) is not None for sheet in source.sheets)
+
+
+def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
+    units: dict[str, Record] = {}
+    for sheet in (sheet for source in sources for sheet in source.sheets):
+        if (header := find_header(sheet, HEADERS)) is None:
+            continue
+        table = Table(sheet, header, COLUMNS, options, closed=False, range_rule="resource.range")
+        for record in table.records():
+            _gather(record, units, intake)
+        intake.findings += table.findings
+    for mrid, unit in units.items():
+        dispatch_type = unit.values.get("Dispatch Type", "").lower()
+        if not dispatch_type.startswith(("generat", "bidirectional", "load")):
+            message = f"{quoted(dispatch_type)} is not a generating unit, a bidirectional unit or a load."
+            intake.skip(*unit.findings, error("value.invalid", message, field="Dispatch Type").about(mrid, unit.place))
+            continue
+        if participant := unit.values.get("market_participant"):
+            intake.names[MarketParticipant, participant] = participant
+        if dispatch_type.startswith("load"):
+            intake.add_known(RegisteredLoad, mrid, _resource(unit.values) | _load(unit.values), unit)
+        else:
+            intake.add_known(RegisteredGenerator, mrid, _resource(unit.values) | _generator(unit.values), unit)
+
+
+def _gather(record: Record, units: dict[str, Record], intake: Intake) -> None:
+    """Merge the rows of one DUID. Where they disagree, the later wins."""
+    row = without_blanks(record.values)
+    if "mrid" not in row:
+        message = f"{quoted(row.get('name', 'The row'))} has no DUID, and was skipped."
+        intake.skip(*record.findings, warning("file.skipped", message, field="mrid", place=record.place))
+        return
+    unit = units.setdefault(row["mrid"], Record(record.place, {}, []))
+    unit.findings.extend(record.findings)
+    for name, value in row.items():
+        if unit.values.get(name, value) != value:
+            message = f"An earlier row gives {_shown(unit.values[name])}. This row's {_shown(value)} was taken."
+            unit.findings.append(warning("file.rows-disagree", message, field=name, place=record.place))
+    unit.values.update(row)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "/".join(dict.fromkeys(map(plain, value)))
+    return plain(value) if isinstance(value, Decimal) else quoted(value)
+
+
+def _resource(row: Values) -> Values:
+    values = {name: row.get(name) for name in ("name", "market_participant", "pnode", "is_aggregated_res")}
+    if "Category" in row:
+        values["non_market"] = row["Category"].lower().startswith("non")
+        values["market_participation_flag"] = not values["non_market"]
+    if "Classification" in row:
+        values["dispatchable"] = not row["Classification"].lower().startswith("non")
+    return values
+
+
+def _load(row: Values) -> Values:
+    size = row.get("maximum_consumption", row.get("maximum_operating_limit"))
+    return load_values(size, *row.get("energy_up_ramp_rate", (None, None)))
+
+
+def load_values(size: Decimal | None, up: Decimal | None, down: Decimal | None) -> Values:
+    """A load has no ramp rate field, so its rates become a curve of one point."""
+    curves = [{"points": [[size, up, down]]}] if size is not None and up is not None else None
+    return {"maximum_consumption": size, "ramp_rate_curves": curves}
+
+
+def _generator(row: Values) -> Values:
+    up, down = row.get("energy_up_ramp_rate", (None, None))
+    charging = row.get("maximum_consumption")
+    is_storage = row["Dispatch Type"].lower().startswith("bidirectional")
+    return {name: row.get(name) for name in ("nameplate_capacity", "maximum_operating_limit", "resource_sub_type")} | {
+        # The NEM registers no minimum: it may dispatch any unit to zero.
+        "minimum_operating_limit": -charging if charging else None if is_storage else Decimal(0),
+        "energy_up_ramp_rate": up,
+        "energy_down_ramp_rate": down,
+        "unit_type": _by_words(row.get("resource_sub_type"), UNIT_TYPES),
+        "fuel_source": _by_words(row.get("fuel_source"), FUELS),
+        "variable_energy_resource": row.get("Classification", "").lower().startswith("semi") or None,
+    }
+
+
+def _by_words(description: str | None, literals: dict[str, Any]) -> str | None:
+    return description and next(literal.value for words, literal in literals.items() if words in description.lower())

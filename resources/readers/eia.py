@@ -1,0 +1,147 @@
+"""The US Energy Information Administration's monthly generator inventory, form 860M."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from marketreg.core import cim
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import Sheet, Source
+from marketreg.core.files.tables import Record, Table, column, find_header
+from marketreg.core.findings import error, warning
+from marketreg.core.schema import Values
+from marketreg.core.values import BadValue, start_of_day
+from resources.models import MarketParticipant, RegisteredGenerator
+from resources.models.enums import FuelSource, RegistrationStatus, UnitType
+from resources.readers.intake import Intake, translate
+
+TITLE = "EIA-860M"
+
+HEADERS = ("Entity ID", "Plant ID", "Generator ID")
+# Short enough that an mrid made of two, or a name made of two, still fits its field.
+CODE, NAME, COUNT = cim.Identifier(max_length=40), cim.Text(max_length=200), cim.Count()
+COLUMNS = {
+    "market_participant": column(CODE, "Entity ID"),
+    "Entity Name": column(NAME, "Entity Name"),
+    "Plant ID": column(CODE, "Plant ID"),
+    "Plant Name": column(NAME, "Plant Name"),
+    # As text, since NA is one generator's id.
+    "Generator ID": column(cim.Text(max_length=40), "Generator ID"),
+    "nameplate_capacity": column(cim.Number(), "Nameplate Capacity (MW)"),
+    "max_dependable_cap": column(cim.Number(), "Net Summer Capacity (MW)"),
+    "resource_sub_type": column(NAME, "Technology"),
+    "fuel_source": column(CODE, "Energy Source Code"),
+    "unit_type": column(CODE, "Prime Mover Code"),
+    "Month": column(COUNT, "Operating Month", "Planned Operation Month"),
+    "Year": column(COUNT, "Operating Year", "Planned Operation Year"),
+    "Retirement Year": column(COUNT, "Retirement Year"),
+    "Status": column(NAME, "Status"),
+}
+UNIT_TYPES = {
+    code: unit_type
+    for unit_type, codes in {
+        UnitType.COMBINED_CYCLE: "CA CC CS CT",
+        UnitType.GAS_TURBINE: "GT",
+        UnitType.HYDRO_TURBINE: "HY HA HB HK",
+        UnitType.PUMP_TURBINE: "PS",
+        UnitType.PHOTOVOLTAIC: "PV",
+        UnitType.RECIPROCATING_ENGINE: "IC",
+        UnitType.STEAM_TURBINE: "ST BT",
+        UnitType.WIND_TURBINE: "WT WS",
+        UnitType.OTHER: "BA CE CP ES FC FW OT",
+    }.items()
+    for code in codes.split()
+}
+FUELS = {
+    code: fuel
+    for fuel, codes in {
+        FuelSource.NATURAL_GAS: "NG",
+        FuelSource.COAL: "ANT BIT LIG SUB RC WC SGC",
+        FuelSource.DISTILLATE: "DFO JF KER",
+        FuelSource.OIL: "RFO WO PC",
+        FuelSource.OTHER_GAS: "BFG OG PG SGP",
+        FuelSource.BIOGAS: "LFG OBG",
+        FuelSource.BIOMASS: "AB BLQ OBL OBS SLW WDL WDS",
+        FuelSource.WASTE: "MSW TDF",
+        FuelSource.HEAT_RECOVERY: "WH PUR",
+        FuelSource.NUCLEAR: "NUC",
+        FuelSource.GEOTHERMAL: "GEO",
+        FuelSource.SOLAR: "SUN",
+        FuelSource.WATER: "WAT",
+        FuelSource.WIND: "WND",
+        FuelSource.NO_FUEL: "MWH",
+        FuelSource.OTHER: "OTH",
+    }.items()
+    for code in codes.split()
+}
+OUT_OF_SERVICE = ("(OS)", "(OA)")
+
+
+def recognises(source: Source, options: ImportOptions) -> bool:
+    return any(find_header(sheet, HEADERS) is not None for sheet in source.sheets)
+
+
+def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
+    for sheet in (sheet for source in sources for sheet in source.sheets):
+        if (header := find_header(sheet, HEADERS)) is not None:
+            table = Table(sheet, header, COLUMNS, options, key="Plant ID", closed=False, range_rule="resource.range")
+            _read_table(table, _status(sheet), intake)
+            intake.findings += table.findings
+        elif sheet.head:
+            intake.findings.append(warning("file.skipped", "The sheet lists no generators.", place=sheet.place))
+
+
+def _status(sheet: Sheet) -> RegistrationStatus | None:
+    """Each sheet has a date column of its own, which tells it apart even when it is saved alone."""
+    for header, status in (
+        ("Retirement Year", RegistrationStatus.DECOMMISSIONED),
+        ("Planned Operation Year", RegistrationStatus.PLANNED),
+        ("Operating Year", RegistrationStatus.ACTIVE),
+    ):
+        if find_header(sheet, [*HEADERS, header]) is not None:
+            return status
+    return None
+
+
+def _read_table(table: Table, status: RegistrationStatus | None, intake: Intake) -> None:
+    place = table.sheet.place
+    if status is None:
+        count = sum(1 for _ in table.records())
+        intake.skipped += count
+        message = f"{count} cancelled or postponed projects were skipped: they are not resources."
+        intake.findings.append(warning("file.skipped", message, place=place))
+        return
+    idle = 0
+    for record in table.records():
+        if intake.lacks(record, "Plant ID", "Generator ID"):
+            continue
+        row = record.values
+        if row.get("market_participant") and row.get("Entity Name"):
+            intake.names[MarketParticipant, row["market_participant"]] = row["Entity Name"]
+        idle += (row.get("Status") or "").startswith(OUT_OF_SERVICE)
+        try:
+            mrid = cim.parse_mrid(f"{row['Plant ID']}_{row['Generator ID']}")
+        except BadValue as problem:
+            intake.skip(error("value.invalid", str(problem), field="Generator ID", place=record.place))
+        else:
+            intake.add_known(RegisteredGenerator, mrid, _generator(record, status), record)
+    if idle:
+        message = f"{idle} generators are out of service, as their descriptions say. They are Active until mothballed."
+        intake.findings.append(warning("file.assumed", message, field="registration_status", place=place))
+
+
+def _generator(record: Record, status: RegistrationStatus) -> Values:
+    row = record.values
+    kept = ("market_participant", "nameplate_capacity", "max_dependable_cap", "resource_sub_type")
+    retired = row.get("Retirement Year") and f"Retired in {row['Retirement Year']}"
+    values = {name: row.get(name) for name in kept} | {
+        "name": row.get("Plant Name") and f"{row['Plant Name']} {row['Generator ID']}",
+        "description": row.get("Status") or retired or None,
+        "registration_status": status.value,
+        "unit_type": translate(record, "unit_type", UNIT_TYPES, UnitType.OTHER),
+        "fuel_source": translate(record, "fuel_source", FUELS, FuelSource.OTHER),
+    }
+    if 1800 <= (row.get("Year") or 0) <= 2200:
+        # The form writes 0, 88 or 99 for a month that nobody knows.
+        month = row["Month"] if 1 <= (row.get("Month") or 0) <= 12 else 1
+        values["commercial_op_date"] = values["commercial_operation_date"] = start_of_day(date(row["Year"], month, 1))
+    return values

@@ -1,0 +1,111 @@
+"""The product's own table: `mrid`, then any fields. Exports are in this layout."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from marketreg.core import cim
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import Sheet, Source
+from marketreg.core.files.tables import Column, Record, Table, column, declared_columns, find_header, is_empty
+from marketreg.core.findings import error, warning
+from marketreg.core.kinds import Kind
+from marketreg.core.schema import schema_of, without_blanks
+from marketreg.core.values import folded, quoted
+from resources.kinds import ALL_RESOURCES, KIND_OF, PERIOD, REFERENCE_KINDS, RESOURCE_KINDS, ResourceKind
+from resources.models import RESOURCE_CLASSES, RegisteredResource
+from resources.proposals import Proposal
+from resources.readers.intake import Intake
+
+TITLE = "a table of records"
+
+# A resource_class cell may hold the CIM class, its label or its kind.
+CLASS_NAMES = {
+    folded(name): kind.model
+    for kind in RESOURCE_KINDS
+    for name in (kind.name, kind.model.__name__, kind.model._meta.verbose_name)
+}
+RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
+    "resource_class": column(cim.Text(), "resource_class", "class", "kind"),
+    "effective_from": column(cim.DateTime(), "effective_from"),
+}
+
+
+def recognises(source: Source, options: ImportOptions) -> bool:
+    if options.kind and options.kind not in KIND_OF.values():
+        return False
+    return any(find_header(sheet, ["mrid"]) is not None or _is_empty_export(sheet) for sheet in source.sheets)
+
+
+def _is_empty_export(sheet: Sheet) -> bool:
+    return sheet.is_json and sheet.head == [[]]
+
+
+def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
+    for sheet in (sheet for source in sources for sheet in source.sheets):
+        header = find_header(sheet, ["mrid"])
+        if header is not None:
+            _read_sheet(sheet, header, options, intake)
+        elif any(not is_empty(cell) for row in sheet.head for cell in row):
+            intake.findings.append(warning("file.skipped", "The sheet has no mrid column.", place=sheet.place))
+
+
+def _columns(kind: Kind) -> dict[str, Column]:
+    return RESOURCE_COLUMNS if isinstance(kind, ResourceKind) else declared_columns(kind.columns)
+
+
+def _kind(sheet: Sheet, header: int, options: ImportOptions) -> Kind:
+    """The kind that was given; or the one that the sheet is named for; or the one that knows most of its columns."""
+    named = [kind for kind in KIND_OF.values() if folded(kind.name) == folded(sheet.place.sheet)]
+    if options.kind or named:
+        return options.kind or named[0]
+    known = {
+        kind: len(Table(sheet, header, _columns(kind), options).positions) for kind in (ALL_RESOURCES, *REFERENCE_KINDS)
+    }
+    return max(known, key=known.__getitem__)
+
+
+def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intake) -> None:
+    kind = _kind(sheet, header, options)
+    of_resources = isinstance(kind, ResourceKind)
+    table = Table(
+        sheet, header, _columns(kind), options, range_rule="resource.range" if of_resources else "value.range"
+    )
+    table_model = _class_shown_by_columns(table) if kind is ALL_RESOURCES else kind.model
+    dated: dict[str, bool] = {}
+    for record in table.records():
+        if intake.lacks(record, "mrid"):
+            continue
+        values = record.values
+        mrid, effective_from = values.pop("mrid"), values.pop("effective_from", None)
+        model = _class_of(record, table_model) if of_resources else kind.model
+        unread = any(finding.field == "effective_from" for finding in record.findings)
+        if not unread and dated.setdefault(mrid, bool(effective_from)) != bool(effective_from):
+            message = f"Some rows of {quoted(mrid)} have a date and some have none. Date them all."
+            record.findings.append(error("value.required", message, field="effective_from", place=record.place))
+        intake.add(
+            Proposal(model, mrid, values, effective_from=effective_from, place=record.place, findings=record.findings)
+        )
+    intake.findings += table.findings
+
+
+def _class_with(members: Iterable[str], parent: Any) -> Any:
+    """The most general class under `parent` that has all these members; failing that, `parent`."""
+    needed = set(members) - {"effective_from", *PERIOD}
+    candidates = (parent, *(model for model in RESOURCE_CLASSES.values() if issubclass(model, parent)))
+    return next((model for model in candidates if needed <= schema_of(model).members.keys()), parent)
+
+
+def _class_shown_by_columns(table: Table) -> Any:
+    """A table of generators may have the columns of their subclass too, so only a row can show that it is of that."""
+    model = _class_with(table.positions, RegisteredResource)
+    return model if model.__base__ not in RESOURCE_CLASSES.values() else model.__base__
+
+
+def _class_of(record: Record, table_model: Any) -> Any:
+    name = record.values.pop("resource_class", None)
+    if name is None:
+        return _class_with(without_blanks(record.values), table_model)
+    if folded(name) not in CLASS_NAMES:
+        message = f"{quoted(name)} is not one of: {', '.join(RESOURCE_CLASSES)}."
+        record.findings.append(error("resource.class", message, field="resource_class", place=record.place))
+    return CLASS_NAMES.get(folded(name), table_model)
