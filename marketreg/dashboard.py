@@ -92,6 +92,7 @@ def figures(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     listed = admin.site.get_model_admin(ALL_RESOURCES.model).get_queryset(request)
     counts = dict(listed.order_by().values_list("resource_class").annotate(Count("pk")))
     return context | {
+        "title": "Home",
         "market": queries.market(),
         "figures": [
             ("Waiting for my decision", len(waiting), links.request_list(turn="mine")),

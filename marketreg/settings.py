@@ -7,6 +7,7 @@ from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import environ
 import platformdirs
@@ -41,6 +42,8 @@ if env.bool("MARKETREG_HTTPS", False):
 _database: dict[str, Any]
 if env.str("DATABASE_URL", ""):
     _database = env.db("DATABASE_URL")
+    # libpq's URLs give a socket's folder as a percent-encoded host, which django-environ leaves encoded.
+    _database["HOST"] = unquote(_database["HOST"])
 else:
     _database = {
         "ENGINE": "marketreg.core.embedded",

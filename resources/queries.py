@@ -70,7 +70,7 @@ def timelines(
 
 
 def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
-    """The stored mrids that equal any of these but for case, keyed by their case-folded form."""
+    """The stored mrids that equal any of these but for case, keyed by their lower-case form."""
     if not mrids:
         return {}
     matches = Q(capitals__among=[mrid.upper() for mrid in mrids])
@@ -78,7 +78,7 @@ def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
         # The index folds only ASCII letters, so other mrids are compared here.
         matches |= Q(mrid__regex="[^ -~]")
     stored = model._base_manager.alias(capitals=Upper("mrid")).filter(matches).values_list("mrid", flat=True)
-    return {mrid.casefold(): mrid for mrid in stored}
+    return {mrid.lower(): mrid for mrid in stored}
 
 
 def versions(user: User | None) -> QuerySet[ResourceVersion]:

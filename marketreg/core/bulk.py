@@ -29,7 +29,7 @@ def reserve_ids(model: type[models.Model], count: int) -> list[int]:
         cursor.execute(
             "WITH own AS MATERIALIZED (SELECT CAST(pg_get_serial_sequence(%s, 'id') AS regclass) AS sequence)"
             " SELECT nextval(sequence) FROM own, generate_series(1, %s)",
-            [model._meta.db_table, count],
+            [model._meta.get_field("id").model._meta.db_table, count],
         )
         return [row[0] for row in cursor.fetchall()]
 
@@ -43,7 +43,9 @@ def copy_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> N
     names = [field.name for field in fields]
     documents = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
     quote = connection.ops.quote_name
-    statement = f"COPY {quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)}) FROM STDIN"
+    statement = (
+        f"COPY {quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)}) FROM STDIN"
+    )
     with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
         for row in rows:
             cells = list(map(row.get, names))

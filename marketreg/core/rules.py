@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from marketreg.core.findings import Finding, Severity
 
@@ -34,8 +34,11 @@ class Rule:
 class RuleBook:
     """The rules that take the same arguments, and so run together."""
 
+    all: ClassVar[list["RuleBook"]] = []
+
     def __init__(self) -> None:
         self.rules: list[Rule] = []
+        RuleBook.all.append(self)
 
     def rule(self, rule_id: str, severity: Severity) -> Callable[[Check], Rule]:
         def enter(check: Check) -> Rule:

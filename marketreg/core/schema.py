@@ -110,9 +110,8 @@ class Part(cim.Member):
 class Schema:
     def __init__(self, model: type[models.Model]) -> None:
         self.model = model
-        self.fields: dict[str, Any] = {
-            field.name: field for field in model._meta.concrete_fields if isinstance(field, cim.Declared)
-        }
+        declared = [field for field in model._meta.concrete_fields if isinstance(field, cim.Declared)]
+        self.fields: dict[str, Any] = {field.name: field for field in sorted(declared, key=lambda f: f.name != "mrid")}
         self.links: dict[str, cim.Link] = {
             name: field for name, field in self.fields.items() if isinstance(field, cim.Link)
         }

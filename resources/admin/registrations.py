@@ -64,7 +64,7 @@ class ResourceAdmin(KindAdmin):
                 for name, member in members.items()
                 if before and member.editable and (old := before.get(name)) != (new := after.get(name))
             ]
-            timeline.append({"version": version, "changes": changes})
+            timeline.append({"version": version, "changes": changes, "recorded_at": after["last_modified"]})
             before = after
         requests = access.visible_requests(user).filter(changes__mrid=state.mrid).distinct()
         return self.page(

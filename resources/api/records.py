@@ -79,11 +79,18 @@ class WritableEndpoint(KindEndpoint):
         if row and mrid != row.mrid:
             findings.append(error("value.invalid", f"An mrid never changes; this is {quoted(row.mrid)}.", field="mrid"))
             mrid = row.mrid
-        if mrid is None:
-            if not any(finding.field == "mrid" for finding in findings):
-                findings.append(error("value.required", "The record has no mrid.", field="mrid"))
-            raise Refused("A record has no usable mrid.", [finding.about(None, place) for finding in findings])
+        if mrid is None and not any(finding.field == "mrid" for finding in findings):
+            findings.append(error("value.required", "The record has no mrid.", field="mrid"))
         return Proposal(model, mrid, values, intent, place=place, findings=[f.about(mrid, place) for f in findings])
+
+    def named(self, proposals: list[Proposal]) -> list[Proposal]:
+        """Those that have an mrid. The errors of the rest go with them, so that one answer has every error."""
+        named = [proposal for proposal in proposals if proposal.mrid]
+        stray = [finding for proposal in proposals if not proposal.mrid for finding in proposal.findings]
+        if not named:
+            raise Refused("No record has a usable mrid.", stray)
+        named[-1].findings += stray
+        return named
 
 
 class ResourceEndpoint(WritableEndpoint):
@@ -124,7 +131,7 @@ class ResourceEndpoint(WritableEndpoint):
         elif dates[0]:
             terms["effective_from"] = dates[0]
         request = drafting.propose(
-            proposals,
+            self.named(proposals),
             user=self.user,
             submit=not self.query.get("draft"),
             request=self._target(),
@@ -169,7 +176,7 @@ class ReferenceEndpoint(WritableEndpoint):
         if row:
             bulk.lock(reference.LOCK)
             self.require_match(lambda: self.whole_record(self.row()))
-        reference.save(self.kind.model, proposals, user=self.user)
+        reference.save(self.kind.model, self.named(proposals), user=self.user)
         stored = self.kind.model.objects.in_bulk([proposal.mrid for proposal in proposals], field_name="mrid")
         records = self.kind.records([stored[proposal.mrid] for proposal in proposals])
         status = 201 if intent is Intent.CREATE else 200

@@ -1,5 +1,6 @@
 """Change requests: the only way in which a registration changes."""
 
+from datetime import datetime
 from functools import cached_property
 
 import pgtrigger
@@ -67,6 +68,15 @@ class ChangeRequest(models.Model):
     @property
     def is_open(self) -> bool:
         return self.status in OPEN
+
+    @property
+    def takes_effect(self) -> datetime | str:
+        """Its date, or words that stand for one."""
+        if self.effective_from:
+            return self.effective_from
+        if self.status == Status.LOADED:
+            return "As its files say"
+        return self.decided_at if self.status == Status.APPROVED else "On approval"
 
     @property
     def findings(self) -> list[Finding]:

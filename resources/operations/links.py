@@ -37,7 +37,7 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
         stored = queries.stored_spellings(model, {holder[name] for _, _, holder, name in links})
         unknown: dict[str, str] = {}
         for proposal, member, holder, name in links:
-            key = holder[name].casefold()
+            key = holder[name].lower()
             holder[name] = stored.get(key) or unknown.setdefault(key, holder[name])
             if key in unknown:
                 loose.append(LooseLink(proposal, member, model, holder[name]))

@@ -62,8 +62,8 @@ def _obstacles(proposal: Proposal, timeline: Timeline | None, taken: dict[str, s
             if terms.owners is not None:
                 return [outside_scope(mrid)]
             return [error("resource.unknown", f"There is no {wanted} {quoted(mrid)}.", field="mrid")]
-        if mrid.casefold() in taken:
-            return [duplicate(mrid, taken[mrid.casefold()])]
+        if mrid.lower() in taken:
+            return [duplicate(mrid, taken[mrid.lower()])]
         if proposal.model.__name__ not in RESOURCE_CLASSES:
             message = f"{quoted(mrid)} is new, and nothing shows its class. Give --kind, or a resource_class column."
             return [error("resource.class", message, field="resource_class")]

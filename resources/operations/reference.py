@@ -60,7 +60,7 @@ def _check(model: Any, proposals: Sequence[Proposal]) -> list[Finding]:
     for proposal in proposals:
         mrid = proposal.mrid
         found = [error("value.range", text, field=name) for name, text in schema_of(model).breaches(proposal.values)]
-        twin = taken.get(mrid.casefold(), mrid)
+        twin = taken.get(mrid.lower(), mrid)
         if twin != mrid or (mrid in existing and proposal.intent is Intent.CREATE):
             found.append(error("reference.duplicate", f"{quoted(twin)} exists already.", field="mrid"))
         elif mrid not in existing and proposal.intent is Intent.UPDATE:

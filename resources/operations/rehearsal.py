@@ -79,8 +79,8 @@ def rehearse(changes: Sequence[Change], stored: dict[str, Timeline], terms: Term
     taken = queries.stored_spellings(Resource, {change.mrid for change in changes if change.creates})
     result = Rehearsal(findings=list(_timing(changes, terms)))
     for mrid, own in by_resource.items():
-        if mrid.casefold() in taken and any(change.creates for change in own):
-            result.findings.append(duplicate(mrid, taken[mrid.casefold()]).about(mrid, own[0].place))
+        if mrid.lower() in taken and any(change.creates for change in own):
+            result.findings.append(duplicate(mrid, taken[mrid.lower()]).about(mrid, own[0].place))
         else:
             _rehearse_one(stored.get(mrid) or Timeline(mrid, own[0].resource_class), own, terms, result)
     return result

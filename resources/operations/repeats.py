@@ -13,7 +13,7 @@ def merged(proposals: Iterable[Proposal], rule: str) -> list[Proposal]:
     kept: dict[tuple[str, datetime | None], Proposal] = {}
     spelt: dict[str, Proposal] = {}
     for proposal in proposals:
-        twin = spelt.setdefault(proposal.mrid.casefold(), proposal)
+        twin = spelt.setdefault(proposal.mrid.lower(), proposal)
         if twin.mrid != proposal.mrid:
             message = f"{quoted(proposal.mrid)} differs only in case from {quoted(twin.mrid)}{_where(twin)}."
             proposal.findings.append(error(rule, message, field="mrid").about(proposal.mrid, proposal.place))

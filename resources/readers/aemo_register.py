@@ -109,7 +109,7 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
         if dispatch_type.startswith("load"):
             intake.add_known(RegisteredLoad, mrid, _resource(unit.values) | _load(unit.values), unit)
         else:
-            intake.add_known(RegisteredGenerator, mrid, _resource(unit.values) | _generator(unit.values), unit)
+            intake.add_known(RegisteredGenerator, mrid, _resource(unit.values) | _generator(unit), unit)
 
 
 def _gather(record: Record, units: dict[str, Record], intake: Intake) -> None:
@@ -155,13 +155,26 @@ def load_values(size: Decimal | None, up: Decimal | None, down: Decimal | None) 
     return {"maximum_consumption": size, "ramp_rate_curves": curves}
 
 
-def _generator(row: Values) -> Values:
-    up, down = row.get("energy_up_ramp_rate", (None, None))
+def _minimum(unit: Record) -> Decimal | None:
+    """The NEM registers no minimum: a generating unit may be sent to zero, and a bidirectional one to full charge."""
+    row, doubt = unit.values, None
     charging = row.get("maximum_consumption")
-    is_storage = row["Dispatch Type"].lower().startswith("bidirectional")
+    if not row["Dispatch Type"].lower().startswith("bidirectional"):
+        doubt = charging and f"Its consumption of {plain(charging)} MW was left out, as it is not bidirectional."
+        charging = Decimal(0)
+    elif charging is None:
+        doubt = "It is bidirectional but has no consumption, so it was taken to charge as fast as it generates."
+        charging = row.get("maximum_operating_limit")
+    if doubt:
+        unit.findings.append(warning("file.assumed", doubt, field="minimum_operating_limit", place=unit.place))
+    return charging and -charging
+
+
+def _generator(unit: Record) -> Values:
+    row = unit.values
+    up, down = row.get("energy_up_ramp_rate", (None, None))
     return {name: row.get(name) for name in ("nameplate_capacity", "maximum_operating_limit", "resource_sub_type")} | {
-        # The NEM registers no minimum: it may dispatch any unit to zero.
-        "minimum_operating_limit": -charging if charging else None if is_storage else Decimal(0),
+        "minimum_operating_limit": _minimum(unit),
         "energy_up_ramp_rate": up,
         "energy_down_ramp_rate": down,
         "unit_type": _by_words(row.get("resource_sub_type"), UNIT_TYPES),

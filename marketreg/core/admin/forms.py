@@ -61,7 +61,7 @@ class DeclaredForm(forms.Form):
 
     def report(self, refusal: Refused) -> None:
         """Show why an operation refused. It was given the form's own findings, so it has those too."""
-        self.findings = refusal.findings or [error("request.refused", refusal.detail)]
+        self.findings = refusal.findings or [error("value.invalid", refusal.detail)]
 
     @property
     def blocking(self) -> list[Finding]:

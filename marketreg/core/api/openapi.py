@@ -102,7 +102,9 @@ class Operation:
 class Described(AutoSchema):
     """Describes a view from its own `operation()`."""
 
-    def get_operation(self, path: str, path_regex: str, path_prefix: str, method: str, registry: Any) -> Shape:
+    def get_operation(self, path: str, path_regex: str, path_prefix: str, method: str, registry: Any) -> Any:
+        if self.is_excluded():
+            return None
         self.registry, self.path, self.path_regex, self.path_prefix = registry, path, path_regex, path_prefix
         self.method = method.upper()
         view: Any = self.view

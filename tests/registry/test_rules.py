@@ -1,0 +1,161 @@
+"""Each rule, on both sides of its boundary."""
+
+import pytest
+
+from marketreg.core.schema import without_blanks
+from resources.rules import registration_rules, status_follows_life_cycle
+from resources.timeline import Registration
+from tests.factories import rules, unit
+
+LIMITS = {"minimum_operating_limit": 10, "maximum_operating_limit": 80}
+COMPLETE = {**LIMITS, "dispatchable": True, "market_participant": "P", "pnode": "N", "energy_up_ramp_rate": 1}
+
+
+def regions(*pairs):
+    return {**LIMITS, "forbidden_regions": [{"low_mw": low, "high_mw": high} for low, high in pairs]}
+
+
+def curve(*points):
+    return {"points": [list(point) for point in points]}
+
+
+def owners(name, *values):
+    return {"ownership": [{"market_participant": "P", name: value} for value in values]}
+
+
+# The rule, the field that it names, a record that just keeps it, and the change that just breaks it.
+CASES = [
+    ("range", "energy_up_ramp_rate", {"energy_up_ramp_rate": 0}, {"energy_up_ramp_rate": -0.000001}),
+    ("range", "max_weekly_starts", {"minimum_operating_limit": -50}, {"max_weekly_starts": -1}),
+    ("range", "capacity_factor", {"capacity_factor": 100}, {"capacity_factor": 100.000001}),
+    ("range", "ramp_rate_curves", {"ramp_rate_curves": [curve((-5, 0))]}, {"ramp_rate_curves": [curve((5, -1))]}),
+    ("range", "ownership", owners("ownership_percent", 0), owners("ownership_percent", -1)),
+    (
+        "limit-order",
+        "minimum_operating_limit",
+        {**LIMITS, "minimum_operating_limit": 80},
+        {"maximum_operating_limit": 79.9},
+    ),
+    ("limit-order", "low_control_limit", {"low_control_limit": 5, "high_control_limit": 5}, {"low_control_limit": 6}),
+    ("limit-order", "min_on_time", {"min_on_time": 60, "max_on_time": 60}, {"max_on_time": 59}),
+    (
+        "limit-order",
+        "regulating_limit",
+        {"regulating_limit": {"low_limit": 5, "high_limit": 5}},
+        {"regulating_limit": {"low_limit": 6, "high_limit": 5}},
+    ),
+    (
+        "limit-order",
+        "capacities",
+        {"capacities": [{"capacity_type": "RA", "minimum_capacity": 5, "maximum_capacity": 5}]},
+        {"capacities": [{"capacity_type": "RA", "minimum_capacity": 6, "maximum_capacity": 5}]},
+    ),
+    ("control-range", "low_control_limit", {**LIMITS, "low_control_limit": 10}, {"low_control_limit": 9.9}),
+    ("control-range", "high_control_limit", {**LIMITS, "high_control_limit": 80}, {"high_control_limit": 80.1}),
+    ("node", "aggregate_node", {"aggregate_node": "A"}, {"pnode": "N"}),
+    ("node", "aggregate_node", {"mkt_connectivity_node": "C"}, {"aggregate_node": "A"}),
+    ("ownership", "ownership", owners("ownership_percent", 60, 40), owners("ownership_percent", 60, 40.000001)),
+    (
+        "ownership",
+        "ownership",
+        owners("master_scheduling_coordinator_flag", True, False),
+        owners("master_scheduling_coordinator_flag", True, True),
+    ),
+    (
+        "curve",
+        "fuel_cost_curve",
+        {"fuel_cost_curve": curve((1, 3), (1.1, 2))},
+        {"fuel_cost_curve": curve((1, 3), (1, 2))},
+    ),
+    ("forbidden-region", "forbidden_regions", regions((20, 21)), regions((20, 20))),
+    ("forbidden-region", "forbidden_regions", regions((10, 20)), regions((9.9, 20))),
+    ("forbidden-region", "forbidden_regions", regions((70, 80)), regions((70, 80.1))),
+    ("forbidden-region", "forbidden_regions", regions((30, 40), (20, 30)), regions((30, 40), (20, 30.1))),
+    ("start-order", "hot_start_time", {"hot_start_time": 30, "cold_start_time": 30}, {"hot_start_time": 31}),
+    ("start-order", "int_start_time", {"int_start_time": 30, "cold_start_time": 30}, {"int_start_time": 31}),
+    (
+        "start-order",
+        "start_up_cost_curves",
+        {"start_up_cost_curves": [curve((0, 5), (60, 5))]},
+        {"start_up_cost_curves": [curve((0, 5), (60, 4.99))]},
+    ),
+    ("quick-start", "cold_start_time", {"quick_start_flag": True, "cold_start_time": 30}, {"cold_start_time": 30.1}),
+    ("quick-start", "start_up_time_curve", {"quick_start_flag": True}, {"start_up_time_curve": curve((0, 31))}),
+    ("long-start", "cold_start_time", {"extreme_long_start": True, "cold_start_time": 1081}, {"cold_start_time": 1080}),
+    ("pumping", "max_pumping_level", {"unit_type": "PTUR", "max_pumping_level": 5}, {"unit_type": "HYDR"}),
+    ("rmr", "rmnr_flag", {"rmr_flag": "1", "rmnr_flag": True}, {"rmr_flag": "N"}),
+    ("rmr", "rmr_manual_indicator", {"rmr_flag": "N", "rmr_manual_indicator": False}, {"rmr_manual_indicator": True}),
+    ("rmr", "rmr_start_up_fuel_curve", {"rmr_flag": "2", "rmr_start_up_fuel_curve": curve((0, 1))}, {"rmr_flag": "N"}),
+    (
+        "min-load-cost",
+        "min_load_cost",
+        {"minimum_load_cost_basis": "BIDC", "min_load_cost": 9, "max_min_load_cost": 9},
+        {"min_load_cost": 9.01},
+    ),
+    (
+        "min-load-cost",
+        "min_load_cost",
+        {"minimum_load_cost_basis": "PRXC", "min_load_cost": 10, "max_min_load_cost": 9},
+        {"minimum_load_cost_basis": "BIDC"},
+    ),
+    ("heat-rate", "heat_rate_curve", {"heat_rate_curve": curve((5, 3413))}, {"heat_rate_curve": curve((5, 3412))}),
+    ("heat-rate", "heat_rate_curve", {"unit_type": "HYDR", "heat_rate_curve": curve((5, 3412))}, {"unit_type": "STUR"}),
+    ("participation", "non_market", {"non_market": True}, {"market_participation_flag": True}),
+    (
+        "participation",
+        "commercial_operation_date",
+        {"commercial_op_date": "2020-01-01", "commercial_operation_date": "2020-01-01"},
+        {"commercial_operation_date": "2020-01-02"},
+    ),
+    *(("incomplete", name, COMPLETE, {name: None}) for name in COMPLETE if name != "dispatchable"),
+    (
+        "incomplete",
+        "pnode",
+        {**COMPLETE, "pnode": None, "registration_status": "Planned"},
+        {"registration_status": "Active"},
+    ),
+    ("no-capacity", "maximum_operating_limit", {"maximum_operating_limit": 0.1}, {"maximum_operating_limit": 0}),
+    ("ramp-curve", "ramp_curve_type", {"ramp_curve_type": "0"}, {"ramp_curve_type": "1"}),
+]
+ERRORS = {"range", "limit-order", "control-range", "node", "ownership", "curve", "forbidden-region"}
+
+
+def check(raw):
+    values = without_blanks(unit(**{"registration_status": "Active", **raw}).values)
+    return registration_rules.check(Registration({"resource_class": "RegisteredGenerator", **values}))
+
+
+@pytest.mark.parametrize(("rule", "field", "keeps", "breaks"), CASES, ids=[f"{case[0]}:{case[1]}" for case in CASES])
+def test_rule_fires_just_past_its_boundary(rule, field, keeps, breaks):
+    assert check(keeps) == []
+    found = [(finding.rule, finding.field, finding.is_error) for finding in check(keeps | breaks)]
+    assert found == [(f"resource.{rule}", field, rule in ERRORS)]
+
+
+def test_every_rule_has_a_case():
+    assert {rule.id for rule in registration_rules.rules} == {f"resource.{case[0]}" for case in CASES}
+
+
+def test_all_broken_rules_are_reported_at_once():
+    findings = check({"minimum_operating_limit": 90, "maximum_operating_limit": 80, "min_off_time": -1})
+    assert rules(findings) == ["resource.limit-order", "resource.range"]
+    assert findings[1].message == "Minimum operating limit 90 MW is above maximum operating limit 80 MW."
+
+
+@pytest.mark.parametrize(("rate", "advice"), [(10.5, "MMBtu/MWh, enter 10500"), (0.4, "efficiency, enter 8530")])
+def test_an_impossible_heat_rate_suggests_the_likely_slip(rate, advice):
+    [finding] = check({"heat_rate_curve": curve((5, rate))})
+    assert advice in finding.message
+
+
+STATUSES = ("Planned", "Active", "Mothballed", "Decommissioned")
+
+
+def test_status_steps():
+    allowed = {(a, b) for a in STATUSES for b in STATUSES if a != b and not status_follows_life_cycle(a, b)}
+    assert allowed == {
+        ("Planned", "Active"),
+        ("Active", "Mothballed"),
+        ("Mothballed", "Active"),
+        *((status, "Decommissioned") for status in STATUSES[:3]),
+    }
