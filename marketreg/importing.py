@@ -1,33 +1,60 @@
 """Hands each file of an import to the app that knows its layout."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
+from django.db import transaction
+
+from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.sources import Source, Unreadable, open_path
-from marketreg.core.findings import Finding, Place, error
-from resources import readers
-from resources.operations import imports
+from marketreg.core.findings import Place, error
 
 UNKNOWN_LAYOUT = (
-    "The layout is not recognised. A table of records needs a header row with an mrid column, within its first 30 rows."
+    "The layout is not recognised. A table needs a header row within its first 30 rows, with an mrid column;"
+    " or, for bids and dispatch, a resource column."
 )
 
 
 def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
-    sources: list[Source] = []
-    problems: list[Finding] = []
+    report, sources = Report(), []
     for path in paths:
         try:
-            for source in open_path(path, encoding=options.encoding):
-                if readers.recognises(source, options):
-                    sources.append(source)
-                else:
-                    problems.append(error("file.layout", UNKNOWN_LAYOUT, place=Place(source.name)))
+            sources += open_path(path, encoding=options.encoding)
         except Unreadable as problem:
-            problems.append(problem.finding)
-    intake = readers.read(sources, options)
-    intake.findings[:0] = problems
-    report = imports.store(intake, sources, options)
+            report.findings.append(problem.finding)
+    return import_sources(sources, options, report)
+
+
+def import_sources(sources: Sequence[Source], options: ImportOptions, report: Report | None = None) -> Report:
+    report = report or Report()
+    shares: list[list[Source]] = [[] for _ in IMPORTERS]
+    for source in sources:
+        try:
+            takers = [share for share, each in zip(shares, IMPORTERS, strict=True) if each.recognises(source, options)]
+        except Unreadable as problem:
+            report.findings.append(problem.finding)
+            continue
+        report.findings += source.findings
+        for share in takers:
+            share.append(source)
+        if not takers:
+            report.findings.append(error("file.layout", UNKNOWN_LAYOUT, place=Place(source.name)))
+    # With a file that cannot be opened, the rest are only checked: they may depend on it.
+    report.refused = report.has_errors and not options.skip_invalid
+    undo = options.dry_run or report.refused
+    # A dry run stores and then undoes, so that each file finds what the earlier ones would have stored.
+    with transaction.atomic() if undo else nullcontext():
+        for importer, share in zip(IMPORTERS, shares, strict=True):
+            if share and not (report.refused and not undo):
+                report.absorb(importer.store(share, options))
+        if undo:
+            transaction.set_rollback(True)
+            report.change_request = report.load = None
+    if report.refused:
+        report.counts = Counter(skipped=report.counts.total())
+        report.also_created.clear()
     report.findings.sort(key=lambda each: (each.place.file or "", each.place.sheet or "", each.place.row or 0))
     return report

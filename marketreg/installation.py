@@ -12,6 +12,7 @@ from marketreg.core.findings import Conflict
 from marketreg.core.models import Role, User
 from resources.models import ApprovalStage, LeadTime, MarketProfile, Resource
 from resources.models.sections import COSTS
+from resources.signals import market_set_up
 
 # Starting points, not any operator's tariff.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -36,6 +37,7 @@ def set_up_market(preset: str | None = None) -> MarketProfile:
     """Leaves an existing market's settings alone. Another preset is taken only while nothing is registered."""
     market = MarketProfile.objects.first()
     if market and preset in (None, market.preset):
+        market_set_up.send(MarketProfile, preset=market.preset, afresh=False)
         return market
     if market and Resource.objects.exists():
         raise Conflict(
@@ -49,6 +51,7 @@ def set_up_market(preset: str | None = None) -> MarketProfile:
         )
     market = MarketProfile(preset=preset or "us", **PRESETS[preset or "us"])
     market.save()
+    market_set_up.send(MarketProfile, preset=market.preset, afresh=True)
     return market
 
 

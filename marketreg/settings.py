@@ -61,6 +61,8 @@ INSTALLED_APPS = [
     "marketreg",
     "marketreg.core",
     "resources",
+    "bidding",
+    "dispatch",
     "unfold",
     "unfold.contrib.filters",
     "django.contrib.admin",

@@ -1,9 +1,12 @@
+import sys
+
+from django.apps import apps
 from django.contrib import admin
 from django.urls import include, path, re_path
+from django.utils.module_loading import autodiscover_modules
 from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 
-import resources.api
 from marketreg.core.admin.base import RoleAdmin
 from marketreg.core.api import errors
 from marketreg.core.api.views import Router
@@ -14,7 +17,10 @@ for model, page in list(admin.site._registry.items()):
         admin.site.unregister(model)
 
 router = Router()
-resources.api.add_routes(router)
+autodiscover_modules("api")
+for app in apps.get_app_configs():
+    if add_routes := getattr(sys.modules.get(f"{app.name}.api"), "add_routes", None):
+        add_routes(router)
 
 api = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),

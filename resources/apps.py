@@ -6,4 +6,8 @@ class ResourcesConfig(AppConfig):
     verbose_name = "Registry"
 
     def ready(self) -> None:
-        from resources import kinds  # noqa: F401 (registers them)
+        from marketreg.core.files.importers import Importer
+        from resources import readers
+        from resources.operations import imports
+
+        Importer(stage=10, recognises=readers.recognises, store=imports.store_files).register()

@@ -7,6 +7,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
+from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import AuditedAdmin
 from marketreg.core.models import Role
 from resources.models import Affiliation, ApprovalStage, Holiday, LeadTime, MarketProfile
@@ -64,3 +65,8 @@ class AffiliationAdmin(RemovableSettingAdmin):
     list_select_related = ("user", "participant")
     autocomplete_fields = ("user", "participant")
     search_fields = ("user__username", "participant__mrid", "participant__name")
+
+
+sidebar.add(
+    "Settings", 90, dict.fromkeys([MarketProfile, ApprovalStage, LeadTime, Holiday, Affiliation]), collapsed=True
+)

@@ -6,6 +6,7 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
+from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import AuditedAdmin, user_of
 from marketreg.core.admin.forms import RecordForm
 from marketreg.core.admin.lists import KindAdmin
@@ -57,3 +58,5 @@ class ReferenceAdmin(KindAdmin, AuditedAdmin):
 for kind in REFERENCE_KINDS:
     own_fields = [name for name in kind.schema.fields if name not in ("alias_name", "description")]
     ReferenceAdmin.serve(kind, columns=tuple(own_fields[:5]))
+
+sidebar.add("Reference data", 80, dict.fromkeys(kind.model for kind in REFERENCE_KINDS), collapsed=True)

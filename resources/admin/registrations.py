@@ -7,6 +7,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
+from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import user_of
 from marketreg.core.admin.display import shown
 from marketreg.core.admin.lists import KindAdmin, mrid_filter
@@ -99,3 +100,16 @@ for model, columns, filters in (
         columns=("mrid", "name", "registration_status", "market_participant", *columns),
         list_filter=(*_COMMON_FILTERS, *filters),
     )
+
+sidebar.add(
+    "Registry",
+    10,
+    {
+        models.RegisteredResource: "list",
+        models.RegisteredGenerator: "bolt",
+        models.RegisteredLoad: "factory",
+        models.RegisteredInterTie: "swap_horiz",
+        models.RegisteredDistributedResource: "solar_power",
+        models.CombinedCycleConfiguration: "sync",
+    },
+)

@@ -21,7 +21,7 @@ FINDINGS_IN_SUMMARY = 20
 
 
 def context(request: ChangeRequest, user: User, page_number: str | None) -> dict[str, Any]:
-    findings = approval.current_findings(request)
+    findings = approval.current_findings(request, user)
     page = Paginator(request.changes.order_by("mrid", "effective_from", "pk"), CHANGES_PER_PAGE).get_page(page_number)
     changes = [ledger.as_change(row) for row in page]
     by_resource = defaultdict(list)

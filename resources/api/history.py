@@ -91,10 +91,10 @@ class RequestKind(Kind):
             "files": [{"name": file.name, "sha256": file.sha256} for file in request.files.all()],
         }
 
-    def whole_record(self, request: ChangeRequest) -> Values:
+    def whole_record(self, request: ChangeRequest, viewer: User) -> Values:
         return self.records([request])[0] | {
             "diff": [change_record(row) for row in request.changes.order_by("pk")[:DIFF_IN_RECORD]],
-            "findings": [finding.as_json() for finding in approval.current_findings(request)],
+            "findings": [finding.as_json() for finding in approval.current_findings(request, viewer)],
         }
 
 

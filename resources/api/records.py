@@ -139,7 +139,7 @@ class ResourceEndpoint(WritableEndpoint):
             **terms,
         )
         location = self.request.build_absolute_uri(reverse("change-requests-detail", args=[request.pk]))
-        return answer(request, status=202, headers={"Location": location})
+        return answer(request, self.user, status=202, headers={"Location": location})
 
     def _proposal(self, raw: Values, place: Place, intent: Intent, row: Any) -> Proposal:
         """A record that was read from the API can be sent back as it is: its read-only members are passed over."""

@@ -11,6 +11,7 @@ from marketreg.core import cim
 from marketreg.core.api.openapi import Operation, shape_of
 from marketreg.core.api.views import PAGING, KindEndpoint, etag, page_shape, record_shape, refuse
 from marketreg.core.findings import error
+from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources.api.history import CHANGE, ID, REQUESTS, change_record
 from resources.models import ChangeRequest
@@ -29,8 +30,8 @@ STEPS = {
 }
 
 
-def answer(request: ChangeRequest, **options: Any) -> Response:
-    whole = REQUESTS.whole_record(ChangeRequest.objects.get(pk=request.pk))
+def answer(request: ChangeRequest, viewer: User, **options: Any) -> Response:
+    whole = REQUESTS.whole_record(ChangeRequest.objects.get(pk=request.pk), viewer)
     response = Response(whole, **options)
     response["ETag"] = etag(whole)
     return response
@@ -45,7 +46,7 @@ class RequestEndpoint(KindEndpoint):
         return super().operation()
 
     def whole_record(self, row: Any) -> Values:
-        return REQUESTS.whole_record(row)
+        return REQUESTS.whole_record(row, self.user)
 
     def _matching(self) -> ChangeRequest:
         """The request, held so that it stays as If-Match describes it."""
@@ -55,7 +56,7 @@ class RequestEndpoint(KindEndpoint):
 
     def _step(self, operation: Callable[..., ChangeRequest]) -> Response:
         comment = self.arguments(COMMENT).get("comment") or ""
-        return answer(operation(self._matching(), user=self.user, comment=comment))
+        return answer(operation(self._matching(), user=self.user, comment=comment), self.user)
 
     @action(["post"], detail=True)
     def submit(self, request: Request, **path: str) -> Response:
@@ -90,7 +91,7 @@ class RequestEndpoint(KindEndpoint):
     def resolve(self, request: Request, **path: str) -> Response:
         keep = self.arguments(KEEP).get("keep")
         refuse([] if keep else [error("value.required", "Say mine or theirs.", field="keep")])
-        return answer(drafting.resolve(self._matching(), user=self.user, keep_mine=keep == "mine"))
+        return answer(drafting.resolve(self._matching(), user=self.user, keep_mine=keep == "mine"), self.user)
 
     def describe_partial_update(self) -> Operation:
         summary = "Change a request's reason or date; one that was submitted becomes a draft"
@@ -99,7 +100,7 @@ class RequestEndpoint(KindEndpoint):
     def partial_update(self, request: Request, **path: str) -> Response:
         terms = self.arguments(TERMS)
         refuse([] if terms else [error("value.required", "Give a reason or an effective_from.", field="reason")])
-        return answer(drafting.propose([], user=self.user, request=self._matching(), submit=False, **terms))
+        return answer(drafting.propose([], user=self.user, request=self._matching(), submit=False, **terms), self.user)
 
     def describe_diff(self) -> Operation:
         return Operation("List all of a request's changes", page_shape(CHANGE), PAGING)

@@ -1,5 +1,7 @@
 """What the second person does: approve a change request, return it or reject it."""
 
+from typing import Any
+
 from django.db import transaction
 from django.utils import timezone
 
@@ -10,19 +12,27 @@ from resources.models import ChangeRequest
 from resources.models.requests import Action, Status
 from resources.operations import ledger, versions
 from resources.operations.rehearsal import rehearse
+from resources.signals import consequences_wanted
 
-# A larger request shows the findings of its last check, and is checked again only when someone acts on it.
+# A larger request shows the findings of its last check, except to someone who can decide it.
 MOST_CHECKED_ON_SIGHT = 1000
 
 
-def current_findings(request: ChangeRequest) -> list[Finding]:
-    """What stands in the way of an open request now; or what was found when a closed one was last checked."""
-    if not request.is_open or request.change_count > MOST_CHECKED_ON_SIGHT:
+def current_findings(request: ChangeRequest, viewer: User | None = None) -> list[Finding]:
+    """What stands in the way of an open request now; or what was found when a closed one was last checked.
+
+    A viewer on the operator's staff is also told what else the request would affect, such as open bids.
+    """
+    if not request.is_open:
         return request.findings
-    changes = ledger.changes_of(request)
-    stored = queries.timelines({change.mrid for change in changes})
-    fresh = rehearse(changes, stored, ledger.terms_of(request, timezone.now())).findings
-    return fresh + _from_reading(request)
+    is_staff = viewer is not None and access.sees_everything(viewer)
+    is_large = request.change_count > MOST_CHECKED_ON_SIGHT
+    if is_large and (viewer is None or access.bar_to_deciding(viewer, request)):
+        return request.findings
+    changes, now = ledger.changes_of(request), timezone.now()
+    rehearsal = rehearse(changes, queries.timelines({change.mrid for change in changes}), ledger.terms_of(request, now))
+    answers: Any = consequences_wanted.send(ChangeRequest, timelines=rehearsal.timelines, now=now) if is_staff else []
+    return rehearsal.findings + _from_reading(request) + [finding for _, findings in answers for finding in findings]
 
 
 def _from_reading(request: ChangeRequest) -> list[Finding]:

@@ -13,7 +13,7 @@ from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import attributed_to, note_files
 from marketreg.core.files.sources import Source
 from marketreg.core.findings import Forbidden, error, warning
-from resources import access
+from resources import access, readers
 from resources.kinds import KIND_OF, REFERENCE_KINDS
 from resources.models import ChangeRequest
 from resources.models.requests import Action, Status
@@ -22,6 +22,10 @@ from resources.operations.planning import Plan, plan
 from resources.operations.rehearsal import Rehearsal, Terms, rehearse
 from resources.proposals import Change
 from resources.readers.intake import Intake
+
+
+def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
+    return store(readers.read(sources, options), sources, options)
 
 
 def store(
@@ -37,8 +41,6 @@ def store(
             report.refused = True
         if report.refused:
             report.counts = Counter(skipped=intake.skipped + len(intake.references) + len(intake.mrids))
-            report.also_created.clear()
-        if report.refused or options.dry_run:
             transaction.set_rollback(True)
     return report
 
@@ -78,7 +80,7 @@ def _store(
     _count(report, intake.mrids, changes, invalid)
     loose = (link for link in planned.loose_links if link.proposal.mrid not in invalid)
     _list_created(report, links.create_targets(loose, intake.names))
-    if options.dry_run or not (report.counts["created"] or report.counts["updated"]):
+    if not (report.counts["created"] or report.counts["updated"]):
         return
 
     files = note_files(sources, options, now)

@@ -11,6 +11,7 @@ from django.utils import timezone
 from marketreg.core import bulk
 from marketreg.core.schema import Values
 from resources.models import RESOURCE_CLASSES, ChangeRequest, RegisteredResource, Resource, ResourceVersion
+from resources.signals import versions_recorded
 from resources.timeline import START_OF_TIME, Timeline
 
 LOCK = "registrations"
@@ -60,6 +61,7 @@ def record(stored: dict[str, Timeline], changed: dict[str, Timeline], request: C
         bulk.copy_records(model, records)
     ResourceVersion.objects.filter(pk__among=superseded).update(superseded_at=now)
     bulk.copy_rows(ResourceVersion, versions)
+    versions_recorded.send(ChangeRequest, request=request, timelines=changed, now=now)
 
 
 def _identify(new: list[Timeline]) -> None:

@@ -16,7 +16,7 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 
 
 def read(sources: Sequence[Source], options: ImportOptions) -> Intake:
-    intake = Intake(findings=[finding for source in sources for finding in source.findings])
+    intake = Intake()
     unread = list(sources)
     for layout in LAYOUTS:
         own = [source for source in unread if layout.recognises(source, options)]

@@ -8,7 +8,7 @@ SOURCES = [path for app in ("marketreg", "resources", "bidding", "dispatch") for
 
 
 def test_the_rule_book_has_every_rule_as_the_code_states_it():
-    book = (CHECKOUT / "docs/rules.md").read_text()
+    book = "".join(page.read_text() for page in (CHECKOUT / "docs").glob("*.md"))
     for rule in (rule for rules in RuleBook.all for rule in rules.rules):
         assert f"| `{rule.id}` | {rule.severity[0].upper()} | {rule.statement} |" in book
     code = "".join(path.read_text() for path in SOURCES)

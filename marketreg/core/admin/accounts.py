@@ -4,6 +4,7 @@ from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
+from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import AuditedAdmin, RoleAdmin
 from marketreg.core.models import ImportedFile, Role, User
 
@@ -40,3 +41,6 @@ class ImportedFileAdmin(RoleAdmin):
     list_display = ("name", "imported_at", "user", "operator", "size")
     list_select_related = ("user",)
     search_fields = ("name", "sha256")
+
+
+sidebar.add("Settings", 90, dict.fromkeys([User, ImportedFile]), collapsed=True)

@@ -48,6 +48,14 @@ class Report:
     def has_errors(self) -> bool:
         return has_errors(self.findings)
 
+    def absorb(self, other: "Report") -> None:
+        self.counts.update(other.counts)
+        self.findings += other.findings
+        for kind, mrids in other.also_created.items():
+            self.also_created[kind] += mrids
+        self.change_request, self.load = self.change_request or other.change_request, self.load or other.load
+        self.refused |= other.refused
+
     def as_json(self) -> dict[str, Any]:
         return {
             **{outcome: self.counts[outcome] for outcome in ("created", "updated", "unchanged", "skipped")},
