@@ -1,6 +1,6 @@
 """Kinds: the names under which records are served, imported and exported."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -40,6 +40,15 @@ class Kind:
     def columns(self) -> dict[str, Member]:
         """Everything that one of its records may hold."""
         return self.schema.members
+
+    @cached_property
+    def table_columns(self) -> dict[str, Member]:
+        """The columns of its CSV and Excel exports."""
+        return self.columns
+
+    def table_rows(self, records: Iterable[Values]) -> Iterable[Values]:
+        """The rows of those exports, keyed as `table_columns` is. A record may make several."""
+        return records
 
     @cached_property
     def comparable(self) -> dict[str, Member]:

@@ -37,9 +37,9 @@ def _text(value: Any) -> str:
 def write_csv(kind: Kind, records: Iterable[Values], output: IO[bytes]) -> None:
     text = io.TextIOWrapper(output, "utf-8", newline="")
     writer = csv.writer(text)
-    writer.writerow(kind.columns)
-    for record in records:
-        cells = map(record.get, kind.columns)
+    writer.writerow(kind.table_columns)
+    for record in kind.table_rows(records):
+        cells = map(record.get, kind.table_columns)
         writer.writerow(guard_formula(cell) if isinstance(cell, str) else _text(cell) for cell in cells)
     text.detach()
 
@@ -56,12 +56,12 @@ def write_xlsx(kind: Kind, records: Iterable[Values], output: IO[bytes]) -> None
         sheet = book.add_worksheet(kind.name[:31])
         bold = book.add_format({"bold": True})
         as_text = book.add_format({"num_format": "@"})
-        for index, name in enumerate(kind.columns):
+        for index, name in enumerate(kind.table_columns):
             sheet.set_column(index, index, max(len(name) + 2, 14), as_text if name == kind.key else None)
             sheet.write_string(0, index, name, bold)
         sheet.freeze_panes(1, 1)
-        for row, record in enumerate(records, 1):
-            for index, name in enumerate(kind.columns):
+        for row, record in enumerate(kind.table_rows(records), 1):
+            for index, name in enumerate(kind.table_columns):
                 if _write_cell(sheet, row, index, record.get(name)):
                     raise Refused(f"Row {row + 1}, {name}, does not fit in an Excel sheet. Export CSV or JSON.")
 
