@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import signal
 import sys
 import tempfile
 from importlib.metadata import version
@@ -23,6 +24,7 @@ usage: marketreg COMMAND [options]
 
 def main() -> None:
     arguments = sys.argv[1:]
+    _exit_cleanly_on_signals()
     if arguments == ["--version"]:
         print(f"marketreg {version('marketreg')}")
     elif arguments in ([], ["--help"], ["-h"]):
@@ -33,6 +35,13 @@ def main() -> None:
         _run(arguments)
     else:
         _run(arguments)
+
+
+def _exit_cleanly_on_signals() -> None:
+    """By default these skip the exit handlers, which stop the embedded database. One that `nohup` ignores stays so."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
 
 
 def _enter_demo_home() -> None:

@@ -1,6 +1,4 @@
 import secrets
-import signal
-import sys
 from typing import Any
 
 from django.conf import settings
@@ -21,7 +19,6 @@ class Command(ProductCommand):
     def run(self, **options: Any) -> None:
         if not settings.HOME.name.startswith("marketreg-demo-"):
             raise WrongCall("Start the demo with `marketreg demo`, which keeps it apart from real data.")
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         server.require_free("127.0.0.1", options["port"])
         self.progress("Making up a market")
         password = secrets.token_urlsafe(9)
