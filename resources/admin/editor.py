@@ -13,8 +13,9 @@ from django.utils import timezone
 from marketreg.core import cim
 from marketreg.core.admin.base import user_of
 from marketreg.core.admin.forms import RecordForm
-from marketreg.core.findings import Conflict, Finding, Refused
+from marketreg.core.findings import Conflict, Finding, Refused, error, warning
 from marketreg.core.schema import Values, schema_of, without_blanks
+from marketreg.core.values import show_time
 from resources import access, queries
 from resources.admin import links
 from resources.models import ChangeRequest, ResourceVersion
@@ -33,7 +34,7 @@ def _numbered(queryset: Any, number: str | None) -> Any:
     """The row that a query parameter names, if it names one."""
     if not number:
         return None
-    for row in queryset.filter(pk=number) if number.isdecimal() and number.isascii() else ():
+    for row in queryset.filter(pk=links.number_in(number)):
         return row
     raise Http404
 
@@ -50,7 +51,7 @@ class Editor:
         self.editable = self._may_edit()
         if not self.editable and (http.method == "POST" or not (state or self.mrid)):
             raise PermissionDenied
-        self.checked = False
+        self.checked = self.moved = False
         self.form = self._form(data=http.POST) if http.method == "POST" else self._opened()
 
     def _may_edit(self) -> bool:
@@ -68,8 +69,10 @@ class Editor:
     def _opened(self, edits: Values | None = None) -> RecordForm:
         # Read before the values, so that a change which lands in between shows as a conflict.
         last = self.versions.order_by("-recorded_at").first()
-        memo = {"known_at": last and last.recorded_at, "revision": self.request and self.request.revision}
-        showing = self._registered()
+        state_id = self._state_to_show()
+        revision = self.request and self.request.revision
+        memo = {"known_at": last and last.recorded_at, "revision": revision, "state": state_id}
+        showing = self._values(state_id) if state_id else {}
         terms: Values = {}
         if self.request:
             change = self.request.changes.filter(mrid=self.mrid, effective_from=None).first()
@@ -88,13 +91,19 @@ class Editor:
         form.findings = self._findings(showing)
         return form
 
-    def _registered(self) -> Values:
+    def _state_to_show(self) -> int | None:
         if not self.state:
-            return {}
-        state_id = self.version.registration_id if self.version else self.state.pk
-        if self.request and self.request.effective_from and not self.version:
-            then = access.narrow(self.model.states.at(self.request.effective_from), self.user, "market_participant")
-            state_id = then.filter(mrid=self.mrid).values_list("pk", flat=True).first() or state_id
+            return None
+        if self.version:
+            return self.version.registration_id
+        dated = self.request and self.request.effective_from
+        return (self._state_at(dated) if dated else None) or self.state.pk
+
+    def _state_at(self, moment: datetime | None, known_at: datetime | None = None) -> int | None:
+        then = access.narrow(self.model.states.at(moment, known_at), self.user, "market_participant")
+        return then.filter(mrid=self.mrid).values_list("pk", flat=True).first()
+
+    def _values(self, state_id: int) -> Values:
         return queries.states([(state_id, self.model.__name__)])[state_id]
 
     def _findings(self, showing: Values) -> list[Finding]:
@@ -112,11 +121,17 @@ class Editor:
             return None
         if self.mrid and form.showing.get("mrid") != self.mrid:
             raise PermissionDenied
+        joining = None if self.request else _numbered(self.drafts(), data.get("add_to"))
+        date = form.values.get("effective_from") or (joining and joining.effective_from)
+        if not date and self.version and self.version.valid_from is None and self.version.valid_to:
+            self._require_date(self.version.valid_to)
+        if self.state and not form.findings and self._move_to(date):
+            return None
         intent = Intent.UPDATE if self.state else Intent.CREATE
         proposal = Proposal(self.model, mrid, values, intent, findings=list(form.findings))
         try:
             with transaction.atomic():
-                request = self._propose(proposal, submit="_draft" not in data)
+                request = self._propose(proposal, joining, submit="_draft" not in data)
                 self.checked = "_submit" not in data and "_draft" not in data
                 transaction.set_rollback(self.checked)
         except Refused as refusal:
@@ -135,17 +150,48 @@ class Editor:
             return links.resource_page(self.model.__name__, request=request.pk, mrid=mrid)
         return links.resource_page(self.model.__name__, self.state.pk, request=request.pk)
 
-    def _propose(self, proposal: Proposal, *, submit: bool) -> ChangeRequest:
+    def _require_date(self, version_ends: datetime) -> None:
+        """The version from the start of time has no date to fill in, and a blank one would change the present."""
+        if version_ends <= timezone.now() and not any(each.field == "effective_from" for each in self.form.findings):
+            message = f"This version ended at {show_time(version_ends)}. Give the date from which to correct it."
+            self.form.findings.append(error("value.required", message, field="effective_from"))
+
+    @property
+    def _known_at(self) -> datetime | None:
+        return cim.DateTime().parse(self.form.memo["known_at"])
+
+    def _move_to(self, date: datetime | None) -> bool:
+        """Show the form again, on the values of its date, if those differ in a way that its user has not seen.
+
+        A field that was left alone would not have the value that it showed. A part is replaced whole, so one edited
+        point would bring back all the others.
+        """
+        form = self.form
+        state_id = self._state_at(date, self._known_at)
+        if state_id is None or state_id == form.memo["state"]:
+            return False
+        then = self._values(state_id)
+        if self.request and (change := self.request.changes.filter(mrid=self.mrid, effective_from=None).first()):
+            then = without_blanks(then | ledger.as_change(change).after)
+        edits, findings = form.edits, []
+        for name, member in form.schema.members.items():
+            held, showed = then.get(name), form.showing.get(name)
+            if member.editable and held != showed and (name not in edits or name in form.schema.parts):
+                holds, was = ("blank" if value is None else member.show(value) for value in (held, showed))
+                message = f"At the effective date this is {holds}, not the {was} that the form first showed."
+                findings.append(warning("request.other-version", message, field=name))
+        if findings:
+            terms = {name: form.values.get(name) for name in TERMS}
+            self.form = self._form(showing=then, edits=edits | terms, memo=form.memo | {"state": state_id})
+            self.form.findings, self.moved = findings, True
+        return self.moved
+
+    def _propose(self, proposal: Proposal, joining: ChangeRequest | None, *, submit: bool) -> ChangeRequest:
         terms = {name: self.form.values[name] for name in TERMS if name in self.form.values}
-        target = self.request
-        if target is None and (target := _numbered(self.drafts(), self.http.POST.get("add_to"))):
-            # The draft keeps its own reason and date, unless the form gives others.
-            terms = without_blanks(terms)
-        known_at: datetime | None = cim.DateTime().parse(self.form.memo["known_at"])
-        revision = self.form.memo["revision"]
-        return drafting.propose(
-            [proposal], user=self.user, submit=submit, request=target, known_at=known_at, revision=revision, **terms
-        )
+        terms |= {"user": self.user, "submit": submit, "known_at": self._known_at}
+        if joining:
+            return drafting.join([proposal], request=joining, **terms)
+        return drafting.propose([proposal], request=self.request, revision=self.form.memo["revision"], **terms)
 
     def _refused(self, refusal: Refused, mrid: str) -> None:
         """After a conflict the form takes in the other change, so that saving again is a choice to override it."""
@@ -174,6 +220,7 @@ class Editor:
             "sections": self.form.sections(SECTIONS, editable=self.editable),
             "editable": self.editable,
             "checked": self.checked,
+            "moved": self.moved,
             "change_request": self.request,
             "version": self.version,
             "terms": [self.form.row(name, form="record") for name in TERMS],

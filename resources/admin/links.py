@@ -6,6 +6,11 @@ from django.urls import reverse
 from django.utils.http import urlencode
 
 
+def number_in(text: str) -> int | None:
+    """The id or revision that an address or a form gives, if it could be one."""
+    return int(text) if text.isascii() and text.isdecimal() and len(text) < 19 else None
+
+
 def _with_query(path: str, query: dict[str, Any]) -> str:
     query = {name: value for name, value in query.items() if value is not None}
     return f"{path}?{urlencode(query)}" if query else path

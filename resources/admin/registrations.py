@@ -28,9 +28,7 @@ class ResourceAdmin(KindAdmin):
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Any:
         """The present state of the resource that any of its states belongs to, so that links outlast changes."""
-        if not (object_id.isascii() and object_id.isdecimal()):
-            return None
-        mrid = self.model.states.filter(pk=object_id).values_list("mrid", flat=True).first()
+        mrid = self.model.states.filter(pk=links.number_in(object_id)).values_list("mrid", flat=True).first()
         return self.get_queryset(request).filter(mrid=mrid).first()
 
     def has_add_permission(self, request: HttpRequest) -> bool:

@@ -104,10 +104,10 @@ class RequestAdmin(RoleAdmin):
 
     def _act(self, http: HttpRequest, subject: ChangeRequest, terms: DeclaredForm) -> ChangeRequest:
         data = http.POST
-        step, revision = data.get("step", ""), data.get("revision", "")
-        if not revision.isdecimal():
+        step, revision = data.get("step", ""), links.number_in(data.get("revision", ""))
+        if revision is None:
             raise BadRequest("The form names no revision.")
-        who: dict[str, Any] = {"user": user_of(http), "revision": int(revision)}
+        who: dict[str, Any] = {"user": user_of(http), "revision": revision}
         if "remove" in data:
             return drafting.remove(subject, data["remove"], **who)
         if step in STEPS:

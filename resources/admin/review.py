@@ -31,7 +31,7 @@ def context(request: ChangeRequest, user: User, page_number: str | None) -> dict
     states = {state.mrid: state for state in access.narrow(present, user, "market_participant")}
     may_edit = request.is_open and access.may_edit(user, request)
     cards = [
-        _card(change, by_resource.pop(change.mrid, []), states.get(change.mrid), request, may_edit)
+        _card(change, _take(by_resource[change.mrid], change), states.get(change.mrid), request, may_edit)
         for change in changes
     ]
     others = sorted((each for group in by_resource.values() for each in group), key=lambda each: not each.is_error)
@@ -43,8 +43,9 @@ def context(request: ChangeRequest, user: User, page_number: str | None) -> dict
         "page": page,
         "other_findings": others[:FINDINGS_IN_SUMMARY],
         "more_findings": max(len(others) - FINDINGS_IN_SUMMARY, 0),
-        "error_count": sum(finding.is_error for finding in findings),
-        "has_conflicts": any(finding.rule == "request.conflict" for finding in findings),
+        "error_count": sum(finding.is_error for finding in findings) if request.is_open else 0,
+        "has_conflicts": request.is_open and any(finding.rule == "request.conflict" for finding in findings),
+        "own_dates": 0 if request.status == Status.LOADED else request.changes.exclude(effective_from=None).count(),
         "stages": [
             stage | {"given": [event.user for event in given if event.stage == stage["name"]]}
             for stage in request.stages
@@ -56,6 +57,21 @@ def context(request: ChangeRequest, user: User, page_number: str | None) -> dict
         "may_comment": user.has_role(*access.COMMENTERS),
         "bar": bar,
     }
+
+
+def _take(findings: list[Finding], change: Change) -> list[Finding]:
+    """Move a resource's findings to its first card, but a conflict to the card of the change that has it."""
+    members = schema_for(change.resource_class).members
+
+    def belongs(finding: Finding) -> bool:
+        if finding.rule != "request.conflict":
+            return True
+        name = str(finding.field)
+        return name in change.after and change.after[name] == members[name].parse(finding.details["mine"])
+
+    taken = list(filter(belongs, findings))
+    findings[:] = [finding for finding in findings if not belongs(finding)]
+    return taken
 
 
 def _card(

@@ -124,20 +124,17 @@ class ResourceEndpoint(WritableEndpoint):
             dates.append(own.get("effective_from"))
             reasons.append(own.get("reason"))
         if any(reasons):
-            terms["reason"] = "; ".join(dict.fromkeys(filter(None, [terms.get("reason"), *reasons])))[:4000]
+            terms["reason"] = drafting.joined([terms.get("reason"), *reasons])
         if len(set(dates)) > 1:
             for proposal, date in zip(proposals, dates, strict=True):
                 proposal.effective_from = date
         elif dates[0]:
             terms["effective_from"] = dates[0]
-        request = drafting.propose(
-            self.named(proposals),
-            user=self.user,
-            submit=not self.query.get("draft"),
-            request=self._target(),
-            known_at=known_at,
-            **terms,
-        )
+        terms |= {"user": self.user, "submit": not self.query.get("draft"), "known_at": known_at}
+        if target := self._target():
+            request = drafting.join(self.named(proposals), request=target, **terms)
+        else:
+            request = drafting.propose(self.named(proposals), **terms)
         location = self.request.build_absolute_uri(reverse("change-requests-detail", args=[request.pk]))
         return answer(request, self.user, status=202, headers={"Location": location})
 

@@ -32,12 +32,8 @@ def current_findings(request: ChangeRequest, viewer: User | None = None) -> list
     changes, now = ledger.changes_of(request), timezone.now()
     rehearsal = rehearse(changes, queries.timelines({change.mrid for change in changes}), ledger.terms_of(request, now))
     answers: Any = consequences_wanted.send(ChangeRequest, timelines=rehearsal.timelines, now=now) if is_staff else []
-    return rehearsal.findings + _from_reading(request) + [finding for _, findings in answers for finding in findings]
-
-
-def _from_reading(request: ChangeRequest) -> list[Finding]:
-    """The warnings about its files, which no later check can find again."""
-    return [finding for finding in request.findings if finding.rule.startswith("file.")]
+    consequences = [finding for _, findings in answers for finding in findings]
+    return rehearsal.findings + ledger.file_warnings(request, changes) + consequences
 
 
 def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:
@@ -69,7 +65,7 @@ def approve(
 
     stage = access.stage_for(user, request) or {}
     ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
-    ledger.keep_findings(request, rehearsal.findings + _from_reading(request))
+    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request, changes))
     if not access.open_stages(request):
         request.status, request.decided_at = Status.APPROVED, now
         versions.record(stored, rehearsal.timelines, request, now)

@@ -1,6 +1,6 @@
 """What the author of a change request does: write it, edit it, submit it, withdraw it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from marketreg.core.findings import Conflict, Finding, Forbidden, Refused, error, has_errors
 from marketreg.core.models import User
+from marketreg.core.values import show_time
 from resources import access, queries
 from resources.models import RESOURCE_CLASSES, ChangeRequest
 from resources.models.requests import OPEN, Action, Status
@@ -75,6 +76,42 @@ def propose(
     return save(request, changes, rehearsal, user=user, now=now, submit=submit)
 
 
+@transaction.atomic
+def join(
+    proposals: Sequence[Proposal],
+    *,
+    user: User,
+    submit: bool,
+    request: ChangeRequest,
+    reason: str | None = None,
+    effective_from: datetime | None = None,
+    known_at: datetime | None = None,
+) -> ChangeRequest:
+    """Add to an open request, whose reason and date the user may not have in view. Neither is overwritten."""
+    request = _editable(request, user, *OPEN)
+    if effective_from not in (None, request.effective_from) and request.changes.filter(effective_from=None).exists():
+        when = f"from {show_time(request.effective_from)}" if request.effective_from else "on approval"
+        message = (
+            f"{request} takes effect {when}. Give no date, change that request's date first, or use a new request."
+        )
+        proposals[0].findings.append(error("request.one-date", message, field="effective_from"))
+        effective_from = None
+    return propose(
+        proposals,
+        user=user,
+        submit=submit,
+        request=request,
+        reason=joined([request.reason, reason]),
+        effective_from=effective_from or request.effective_from,
+        known_at=known_at,
+    )
+
+
+def joined(reasons: Iterable[str | None]) -> str:
+    """Several reasons as one, each given once."""
+    return "; ".join(dict.fromkeys(part for reason in reasons if reason for part in reason.split("; ")))[:4000]
+
+
 def _combined(earlier: list[Change], proposals: Sequence[Proposal]) -> list[Proposal]:
     """New proposals, on top of what the request already does to the same resources."""
     waiting = {
@@ -116,7 +153,7 @@ def save(
     request.revision += 1
     request.change_count = len(changes)
     request.participants = sorted(rehearsal.owners.union(request.participants))
-    ledger.keep_findings(request, rehearsal.findings)
+    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request, changes))
     if submit:
         ledger.mark_submitted(request, changes, now)
     elif request.status == Status.SUBMITTED:
@@ -146,7 +183,7 @@ def submit(
         findings.append(error("request.empty", "The request changes nothing."))
     _refuse_if(has_errors(findings), findings)
     request.revision += 1
-    ledger.keep_findings(request, findings)
+    ledger.keep_findings(request, findings + ledger.file_warnings(request, changes))
     ledger.mark_submitted(request, changes, now)
     request.save()
     ledger.log(request, Action.SUBMITTED, user, now, comment)

@@ -61,6 +61,12 @@ def keep_findings(request: ChangeRequest, findings: Iterable[Finding]) -> None:
     request.stored_findings = [finding.as_json() for finding in findings]
 
 
+def file_warnings(request: ChangeRequest, changes: Sequence[Change]) -> list[Finding]:
+    """What reading its files found, which no later check can find again, less that about resources taken out."""
+    held = {None, *(change.mrid for change in changes)}
+    return [finding for finding in request.findings if finding.rule.startswith("file.") and finding.mrid in held]
+
+
 def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
     names = ("mrid", "resource_class", "effective_from", "creates", "before", "after")
     rows = [{"request": request.pk, **{name: getattr(change, name) for name in names}} for change in changes]

@@ -17,6 +17,11 @@ from resources.timeline import START_OF_TIME, Registration, Timeline, schema_for
 
 Dated = TypeVar("Dated", Change, Proposal)
 
+# A change carries on into the versions of a later owner, whose values its author must not learn.
+ANOTHERS_VERSION = (
+    "The resource is then another participant's, and this would break a rule. Ask a registrar to make it."
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
@@ -145,6 +150,8 @@ def _check_states(
             step = _status_step(timeline.spans[index - 1], span)
             if step not in known_steps and all(step):
                 found += status_follows_life_cycle(*step[1:])
+        if terms.owners is not None and span.values.get("market_participant") not in terms.owners:
+            found = [replace(finding, message=ANOTHERS_VERSION) for finding in found if finding.is_error]
         for finding in found:
             if (key := (finding.rule, finding.field, finding.message)) not in said:
                 said.add(key)
@@ -163,14 +170,14 @@ def _timing(changes: Sequence[Change], terms: Terms) -> Iterator[Finding]:
         return
     earliest = min(change.effective_from or terms.effective_from or terms.now for change in changes)
     lead_ends = queries.end_of_lead_time(terms.submitted_at or terms.now)
+    if earliest < terms.now and not terms.is_backdated(earliest):
+        message = f"{show_time(earliest)} has passed, so approval now changes the past."
+        yield warning("request.overdue", message, field="effective_from")
     if terms.is_backdated(earliest):
         rule, fact = "request.backdated", f"The change is backdated to {show_time(earliest)}"
     elif local(earliest).date() < lead_ends:
         rule, fact = "request.lead-time", f"The change takes effect before {lead_ends}, inside the lead time"
     else:
-        if earliest < terms.now:
-            message = f"{show_time(earliest)} has passed, so approval now changes the past."
-            yield warning("request.overdue", message, field="effective_from")
         return
     if terms.reason:
         yield warning(rule, f"{fact}.", field="effective_from")

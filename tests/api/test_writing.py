@@ -187,3 +187,16 @@ def test_reference_data_is_edited_directly_and_audited(api):
 def test_a_body_over_the_limit_is_a_413(api, settings):
     settings.DATA_UPLOAD_MAX_MEMORY_SIZE = 100
     assert api.patch("generators/G1/", {"description": "x" * 100}).status_code == 413
+
+
+@pytest.mark.parametrize("first", [None, "2080-01-01"])
+def test_adding_to_a_request_never_moves_the_changes_that_it_holds(api, first):
+    draft = api.patch("generators/G1/", {"name": "x", "effective_from": first, "reason": "One"}, draft="true").json()
+    into = {"change_request": draft["id"], "draft": "true"}
+    for refused in (
+        api.patch("generators/G2/", {"name": "y", "effective_from": "2090-01-01"}, **into),
+        api.patch("generators/G1/", {"alias_name": "y"}, effective_from="2090-01-01", **into),
+    ):
+        assert (refused.status_code, rules(refused.json()["findings"])) == (400, ["request.one-date"])
+    added = api.patch("generators/G2/", {"name": "y", "effective_from": first, "reason": "Two"}, **into).json()
+    assert (added["change_count"], added["effective_from"], added["reason"]) == (2, draft["effective_from"], "One; Two")

@@ -1,9 +1,11 @@
+from decimal import Decimal
+
 import pytest
 from django.utils.html import escape
 
 from resources.admin import links
 from resources.models import ChangeRequest, Pnode, RegisteredResource, ResourceVersion
-from resources.operations import approval, ledger
+from resources.operations import approval, drafting, ledger
 from tests.clients import inputs, signed_in
 from tests.factories import change, load, participant_user, propose, registered, staff, unit
 
@@ -90,6 +92,71 @@ def test_a_dated_change_starts_from_what_holds_at_its_date(browser, url):
         url, inputs(browser.get(url)) | {"maximum_operating_limit": "130", "effective_from": "2090-01-01"} | SUBMIT
     )
     assert ledger.changes_of(ChangeRequest.objects.latest("pk"))[0].before == {"maximum_operating_limit": 120}
+
+
+def test_a_derate_is_ended_by_a_form_that_opened_on_the_present_value(browser, url):
+    change(unit(maximum_operating_limit=50), effective="2080-01-01")
+    response = browser.post(
+        url, inputs(browser.get(url)) | {"alias_name": "x", "effective_from": "2090-01-01"} | SUBMIT
+    )
+    assert "50 MW, not the 100.123456 MW" in beside(response, "maximum_operating_limit")
+    again = inputs(response)
+    assert (again["maximum_operating_limit"], again["alias_name"]) == ("50", "x")
+    browser.post(url, again | {"maximum_operating_limit": "100.123456"} | SUBMIT)
+    assert proposed() == [{"alias_name": "x", "maximum_operating_limit": Decimal("100.123456")}]
+
+
+def test_one_edited_point_does_not_quietly_replace_the_curve_that_holds_at_its_date(browser, url):
+    change(unit(heat_rate_curve={"points": [[10, 9500], [100, None, 8500]]}), effective="2080-01-01")
+    typed = {"heat_rate_curve-0-points-0-1": "9100", "effective_from": "2090-01-01"}
+    response = browser.post(url, inputs(browser.get(url)) | typed | SUBMIT)
+    assert "8500" in beside(response, "heat_rate_curve")
+    assert browser.post(url, inputs(response) | SUBMIT).status_code == 302
+
+
+def test_a_correction_of_the_undated_first_version_is_not_applied_from_today(browser, url):
+    change(unit(maximum_operating_limit=120), effective="2020-01-01")
+    page = f"{url}?version={ResourceVersion.objects.get(superseded_at=None, is_first=True).pk}"
+    typed = inputs(browser.get(page)) | {"maximum_operating_limit": "90"}
+    response = browser.post(page, typed | SUBMIT)
+    assert "Give the date" in beside(response, "effective_from")
+    browser.post(page, typed | {"effective_from": "2010-01-01", "reason": "Misread"} | SUBMIT)
+    assert proposed() == [{"maximum_operating_limit": 90}]
+
+
+def test_joining_a_draft_does_not_move_its_date(browser, registrar, url):
+    draft = propose(registrar, unit("G2"), effective="2080-01-01", submit=False)
+    typed = {"alias_name": "x", "add_to": draft.pk, "effective_from": "2090-01-01"}
+    assert "2080-01-01" in beside(browser.post(url, inputs(browser.get(url)) | typed | DRAFT), "effective_from")
+    assert ChangeRequest.objects.get(pk=draft.pk).change_count == 1
+
+
+def test_a_closed_request_asks_for_nothing_to_be_mended(browser, registrar, url):
+    request = propose(registrar, unit(minimum_operating_limit=500), submit=False)
+    assert "must be mended" in browser.get(links.request_page(request.pk)).text
+    drafting.withdraw(request, user=registrar)
+    assert "must be mended" not in browser.get(links.request_page(request.pk)).text
+
+
+def test_a_request_whose_changes_carry_dates_does_not_say_on_approval(browser, registrar, url):
+    request = propose(registrar, unit(since="2080-01-01", name="x"), unit(since="2090-01-01", name="y"))
+    page = browser.get(links.request_page(request.pk)).text
+    assert ("On approval" in page, "As each change says" in page) == (False, True)
+
+
+def test_a_conflict_stands_beside_the_dated_change_that_has_it(browser, registrar, url):
+    request = propose(registrar, unit(since="2080-01-01", name="x"), unit(since="2090-01-01", name="y"))
+    change(unit(name="theirs"), effective="2085-01-01")
+    cards = browser.get(links.request_page(request.pk)).context["cards"]
+    assert [card["has_conflicts"] for card in cards] == [False, True]
+
+
+def test_an_endless_number_is_no_server_error(browser, registrar, url):
+    endless = "9" * 5000
+    assert browser.get(f"{url}?version={endless}").status_code == 404
+    assert browser.get(f"/admin/resources/registeredgenerator/{endless}/change/").status_code == 404
+    page = links.request_page(propose(registrar, unit(name="x")).pk)
+    assert browser.post(page, {"step": "withdraw", "revision": endless}).status_code == 400
 
 
 def test_a_draft_is_reopened_mended_and_submitted(browser, url):

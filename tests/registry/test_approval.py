@@ -7,6 +7,7 @@ from marketreg.core.values import parse_time
 from resources import queries
 from resources.models import ApprovalStage, ChangeRequest, Holiday, LeadTime, Resource
 from resources.operations import approval, drafting
+from tests.clients import import_files, written
 from tests.factories import UserFactory, change, load, participant_user, propose, registered, rules, staff, unit
 
 
@@ -270,3 +271,28 @@ def test_a_request_lapses_when_its_resource_changes_hands(approver):
     change(unit(market_participant="B", maximum_operating_limit=77))
     [finding] = refusal(Conflict, approval.approve, request, user=approver).findings
     assert (finding.rule, finding.details) == ("request.authority", None)
+
+
+def test_a_participant_learns_nothing_of_the_versions_that_another_will_own(approver):
+    bought = {"minimum_operating_limit": 77, "hot_start_time": 432, "cold_start_time": 321}
+    change(unit(market_participant="B", **bought), effective="2090-01-01")
+    seller = participant_user("A")
+    assert propose(seller, unit(name="x")).findings == []
+    [finding] = refusal(Refused, propose, seller, unit(maximum_operating_limit=50)).findings
+    assert (finding.rule, "77" in finding.message) == ("resource.limit-order", False)
+    assert finding.message.startswith("From 2090-01-01 00:00 PST: ")
+
+
+def test_an_approver_is_told_that_a_date_inside_the_lead_time_has_passed(registrar, approver):
+    LeadTime.objects.update(business_days=5)
+    request = propose(registrar, unit(name="x"), effective="2090-01-09", clock=lambda: parse_time("2090-01-06"))
+    approved = approval.approve(request, user=approver, clock=lambda: parse_time("2090-01-20"))
+    assert rules(approved.findings) == ["request.lead-time", "request.overdue"]
+
+
+def test_warnings_about_a_file_reach_the_approver_after_an_edit_and_a_return(registrar, approver, tmp_path):
+    report = import_files(written(tmp_path, "mrid,name\nG1,x\nG1,x\n"), user=registrar)
+    request = approval.send_back(ChangeRequest.objects.get(pk=report.change_request), user=approver)
+    request = drafting.submit(propose(registrar, unit("G2", name="y"), request=request, submit=False), user=registrar)
+    assert rules(approval.current_findings(request)) == ["file.repeated-row"]
+    assert rules(drafting.remove(request, "G1", user=registrar).findings) == []
