@@ -108,7 +108,8 @@ class Editor:
 
     def _findings(self, showing: Values) -> list[Finding]:
         if self.request and self.request.changes.filter(mrid=self.mrid).exists():
-            return [each for each in approval.current_findings(self.request) if each.mrid in (self.mrid, None)]
+            found = approval.current_findings(self.request, shown=[str(self.mrid)])
+            return [each for each in found if each.mrid in (self.mrid, None)]
         return registration_rules.check(Registration(showing)) if self.state else []
 
     def act(self) -> str | None:
@@ -178,7 +179,7 @@ class Editor:
             held, showed = then.get(name), form.showing.get(name)
             if member.editable and held != showed and (name not in edits or name in form.schema.parts):
                 holds, was = ("blank" if value is None else member.show(value) for value in (held, showed))
-                message = f"At the effective date this is {holds}, not the {was} that the form first showed."
+                message = f"At the effective date: {holds}. The form first showed: {was}."
                 findings.append(warning("request.other-version", message, field=name))
         if findings:
             terms = {name: form.values.get(name) for name in TERMS}

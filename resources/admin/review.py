@@ -21,13 +21,14 @@ FINDINGS_IN_SUMMARY = 20
 
 
 def context(request: ChangeRequest, user: User, page_number: str | None) -> dict[str, Any]:
-    findings = approval.current_findings(request, user)
     page = Paginator(request.changes.order_by("mrid", "effective_from", "pk"), CHANGES_PER_PAGE).get_page(page_number)
     changes = [ledger.as_change(row) for row in page]
+    mrids = [change.mrid for change in changes]
+    findings = approval.current_findings(request, user, shown=mrids, first_page=page.number == 1)
     by_resource = defaultdict(list)
     for finding in findings:
         by_resource[finding.mrid].append(finding)
-    present = RegisteredResource.states.present_or_first().filter(mrid__in=[change.mrid for change in changes])
+    present = RegisteredResource.states.present_or_first().filter(mrid__in=mrids)
     states = {state.mrid: state for state in access.narrow(present, user, "market_participant")}
     may_edit = request.is_open and access.may_edit(user, request)
     cards = [

@@ -1,39 +1,63 @@
 """What the second person does: approve a change request, return it or reject it."""
 
+from collections.abc import Collection
+from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from marketreg.core.findings import Conflict, Finding, Forbidden, error, has_errors
 from marketreg.core.models import User
 from resources import access, queries
-from resources.models import ChangeRequest
+from resources.models import ChangeRequest, ResourceVersion
 from resources.models.requests import Action, Status
 from resources.operations import ledger, versions
 from resources.operations.rehearsal import rehearse
 from resources.signals import consequences_wanted
 
-# A larger request shows the findings of its last check, except to someone who can decide it.
+# A larger request is checked whole only for someone who can decide it, and only on its first page.
 MOST_CHECKED_ON_SIGHT = 1000
 
 
-def current_findings(request: ChangeRequest, viewer: User | None = None) -> list[Finding]:
+def current_findings(
+    request: ChangeRequest, viewer: User | None = None, *, shown: Collection[str] = (), first_page: bool = True
+) -> list[Finding]:
     """What stands in the way of an open request now; or what was found when a closed one was last checked.
 
     A viewer on the operator's staff is also told what else the request would affect, such as open bids.
+    `shown` names the resources in view, which are checked afresh however large the request is.
     """
     if not request.is_open:
         return request.findings
-    is_staff = viewer is not None and access.sees_everything(viewer)
-    is_large = request.change_count > MOST_CHECKED_ON_SIGHT
-    if is_large and (viewer is None or access.bar_to_deciding(viewer, request)):
-        return request.findings
-    changes, now = ledger.changes_of(request), timezone.now()
+    now = timezone.now()
+    decides = first_page and viewer is not None and not access.bar_to_deciding(viewer, request)
+    if decides or request.change_count <= MOST_CHECKED_ON_SIGHT:
+        changes = ledger.changes_of(request)
+        kept = ledger.file_warnings(request, changes)
+    else:
+        mrids = {*shown, *_worth_checking_again(request, now)}
+        changes = [ledger.as_change(row) for row in request.changes.filter(mrid__among=mrids).order_by("pk")]
+        kept = [each for each in request.findings if each.mrid and each.mrid not in mrids]
+        kept += ledger.file_warnings(request, changes)
     rehearsal = rehearse(changes, queries.timelines({change.mrid for change in changes}), ledger.terms_of(request, now))
+    is_staff = viewer is not None and access.sees_everything(viewer)
     answers: Any = consequences_wanted.send(ChangeRequest, timelines=rehearsal.timelines, now=now) if is_staff else []
-    consequences = [finding for _, findings in answers for finding in findings]
-    return rehearsal.findings + ledger.file_warnings(request, changes) + consequences
+    return rehearsal.findings + kept + [finding for _, findings in answers for finding in findings]
+
+
+def _worth_checking_again(request: ChangeRequest, now: datetime) -> set[str]:
+    """The resources that have changed since its findings were stored, and those that give its earliest dates."""
+    checked = max(event.at for event in request.log if event.action not in (Action.COMMENTED, Action.RETURNED))
+    since = Q(recorded_at__gte=checked) | Q(valid_from__range=(checked, now))
+    mrids = request.changes.values_list("mrid", flat=True)
+    changed = mrids.filter(mrid__in=ResourceVersion.objects.filter(since).values("resource__mrid"))
+    return {
+        *changed,
+        *mrids.order_by("effective_from", "pk")[:1],
+        *mrids.filter(effective_from=None).order_by("pk")[:1],
+    }
 
 
 def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:

@@ -99,7 +99,7 @@ def test_a_derate_is_ended_by_a_form_that_opened_on_the_present_value(browser, u
     response = browser.post(
         url, inputs(browser.get(url)) | {"alias_name": "x", "effective_from": "2090-01-01"} | SUBMIT
     )
-    assert "50 MW, not the 100.123456 MW" in beside(response, "maximum_operating_limit")
+    assert "50 MW. The form first showed: 100.123456 MW" in beside(response, "maximum_operating_limit")
     again = inputs(response)
     assert (again["maximum_operating_limit"], again["alias_name"]) == ("50", "x")
     browser.post(url, again | {"maximum_operating_limit": "100.123456"} | SUBMIT)
@@ -149,6 +149,25 @@ def test_a_conflict_stands_beside_the_dated_change_that_has_it(browser, registra
     change(unit(name="theirs"), effective="2085-01-01")
     cards = browser.get(links.request_page(request.pk)).context["cards"]
     assert [card["has_conflicts"] for card in cards] == [False, True]
+
+
+def test_the_author_of_a_large_request_is_shown_a_conflict_on_any_page_and_can_settle_it(
+    browser, registrar, monkeypatch
+):
+    monkeypatch.setattr(approval, "MOST_CHECKED_ON_SIGHT", 10)
+    mrids = [f"U{number:02}" for number in range(30)]
+    load(*map(unit, mrids[:-1]), unit(mrids[-1], maximum_operating_limit=0))
+    request = propose(registrar, *(unit(mrid, name="mine") for mrid in mrids), effective="2020-01-01")
+    change(unit("U28", name="theirs"), effective="2020-01-01")
+    page = browser.get(links.request_page(request.pk))
+    assert "Keep mine" in page.text
+    assert {(finding.rule, finding.mrid) for finding in page.context["other_findings"]} == {
+        ("request.conflict", "U28"),
+        ("resource.no-capacity", "U29"),
+        ("request.backdated", None),
+    }
+    browser.post(links.request_page(request.pk), inputs(page) | {"step": "keep-mine"})
+    assert "Keep mine" not in browser.get(links.request_page(request.pk)).text
 
 
 def test_an_endless_number_is_no_server_error(browser, registrar, url):
