@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from marketreg.core import cim
 from marketreg.core.kinds import Kind
 from marketreg.core.models import User
-from marketreg.core.schema import Values
+from marketreg.core.schema import Values, without_blanks
 from resources import access, models, queries
 from resources.timeline import schema_for
 
@@ -31,6 +31,11 @@ class ResourceKind(Kind):
         "former_references__name",
     )
     dated = True
+    in_cim = True
+    parts_on_sheets = True
+
+    def model_of(self, record: Values) -> Any:
+        return models.RESOURCE_CLASSES[record["resource_class"]]
 
     @cached_property
     def classes(self) -> list[str]:
@@ -61,6 +66,16 @@ class ResourceKind(Kind):
 
 
 class ReferenceKind(Kind):
+    heading = "Reference data"
+    in_cim = True
+
+    @cached_property
+    def columns(self) -> dict[str, cim.Member]:
+        return self.schema.members | self.schema.served_with
+
+    def records(self, rows: Sequence[Any]) -> list[Values]:
+        return [self.schema.whole(without_blanks(record)) | {"kind": self.name} for record in super().records(rows)]
+
     def visible(
         self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
     ) -> QuerySet[Any]:
@@ -79,11 +94,19 @@ RESOURCE_KINDS = (
 REFERENCE_KINDS = (
     ReferenceKind("participants", models.MarketParticipant),
     ReferenceKind("scheduling-coordinators", models.SchedulingCoordinator),
+    ReferenceKind("adjacent-ca-sets", models.AdjacentCASet),
     ReferenceKind("host-control-areas", models.HostControlArea),
     ReferenceKind("sub-control-areas", models.SubControlArea),
     ReferenceKind("pnodes", models.Pnode),
     ReferenceKind("aggregate-nodes", models.AggregateNode),
     ReferenceKind("connectivity-nodes", models.MktConnectivityNode),
     ReferenceKind("fuel-regions", models.FuelRegion),
+    ReferenceKind("scheduling-points", models.SchedulingPoint),
+    ReferenceKind("local-reliability-areas", models.LocalReliabilityArea),
+    ReferenceKind("energy-price-indexes", models.EnergyPriceIndex),
+    ReferenceKind("resource-groups", models.ResourceGroup),
+    ReferenceKind("energy-markets", models.EnergyMarket),
+    ReferenceKind("domains", models.Domain),
+    ReferenceKind("time-series", models.TimeSeries),
 )
 KIND_OF = {kind.model: kind.register() for kind in (ALL_RESOURCES, *RESOURCE_KINDS, *REFERENCE_KINDS)}

@@ -1,6 +1,7 @@
 """Reads and writes whose number of statements does not depend on the number of rows."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 from django.db import connection, models
@@ -73,7 +74,7 @@ def read_records(ids_by_model: Mapping[type[models.Model], Collection[int]]) -> 
     for model, ids in ids_by_model.items():
         records.update(_rows(model._base_manager.filter(pk__among=ids), "pk"))
         parts.update({part.model: part for part in schema_of(model).parts.values()})
-    for part in parts.values():
+    for part in _held(list(parts.values()), records):
         rows = part.model._base_manager.filter(**{f"{part.link.name}__among": records}).order_by("pk")
         for owner, entry in _rows(rows, part.link.attname):
             if part.many:
@@ -81,6 +82,20 @@ def read_records(ids_by_model: Mapping[type[models.Model], Collection[int]]) -> 
             else:
                 records[owner][part.name] = entry
     return records
+
+
+def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
+    """The parts that any of these records has. Most are rare, so one query here saves many."""
+    if not (parts and owners):
+        return []
+    quote = connection.ops.quote_name
+    tests = (
+        f"EXISTS (SELECT FROM {quote(part.model._meta.db_table)} WHERE {quote(str(part.link.column))} = ANY(ids))"
+        for part in parts
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [list(owners)])
+        return list(compress(parts, cursor.fetchone()))
 
 
 def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:

@@ -4,21 +4,24 @@ The admin, the API, filters, imports, exports and diffs all follow from these de
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
-from marketreg.core import values
+from marketreg.core import exact_json, values
 from marketreg.core.values import NO_VALUE, BadValue, OutOfRange, folded, plain, quoted
 
 MRID_LENGTH = 200
 _ACRONYMS = frozenset(
     {"aca", "agc", "assp", "ca", "da", "dc", "eca", "lmpm", "mss", "mw", "ra", "rmnr", "rmr", "rmt", "rt", "smpm"}
+    | {"dam", "lan", "mac", "pirp", "po", "rtm", "ruc"}
 )
+
+E = TypeVar("E", bound=type[models.TextChoices])
 
 
 class Section(NamedTuple):
@@ -29,6 +32,28 @@ class Section(NamedTuple):
 
 
 GENERAL = Section("general", "General")
+
+
+class Step(NamedTuple):
+    """A CIM property that leads to an object of another class, on the way to a member."""
+
+    cim_name: str
+    cim_class: str
+
+
+def class_name(model: Any) -> str:
+    """A model's CIM class: its own name, unless it sets `cim_class`."""
+    return vars(model).get("cim_class", model.__name__)
+
+
+def enumeration(cim_name: str, **literals: str) -> Callable[[E], E]:
+    """Give choices the name of their CIM enumeration where it is not theirs, and its literals where those differ."""
+
+    def rename(choices: Any) -> Any:
+        choices.cim_class, choices.cim_literals = cim_name, literals
+        return choices
+
+    return rename
 
 
 class Member:
@@ -42,6 +67,10 @@ class Member:
     unit = ""
     required = False
     editable = True
+    # Seldom used, and so folded away on forms until it has a value.
+    minor = False
+    # The compounds that it lies within.
+    route: tuple[Step, ...] = ()
 
     def parse(self, raw: Any) -> Any:
         """The value that `raw` stands for. Raises BadValue."""
@@ -88,9 +117,10 @@ class Declared(Member):
         section: Section = GENERAL,
         unit: str | None = None,
         required: bool = False,
+        minor: bool = False,
         **options: Any,
     ) -> None:
-        self.cim_name, self.section = cim_name, section
+        self.cim_name, self.section, self.minor = cim_name, section, minor
         if unit is not None:
             self.unit = unit
         options = {"null": not required, "blank": not required, "help_text": help_text, **self.defaults, **options}
@@ -161,6 +191,47 @@ class Link(Declared, models.ForeignKey):
 
     def __init__(self, to: Any, cim_name: str | None = None, help_text: str = "", **options: Any) -> None:
         super().__init__(cim_name, help_text, to=to, **options)
+
+
+class Links(Declared, ArrayField):
+    """Links to any number of records that are never deleted: their mrids, sorted, in one column.
+
+    As text they have semicolons or line breaks between them, or are a JSON array.
+    """
+
+    MOST = 5000
+
+    def __init__(self, to: Any = None, cim_name: str | None = None, help_text: str = "", **options: Any) -> None:
+        self.target = to
+        super().__init__(cim_name, help_text, **{"base_field": models.TextField(), **options})
+
+    def convert(self, raw: Any) -> list[str] | None:
+        if not isinstance(raw, list | tuple):
+            raw = self._split(values.parse_text(raw))
+        if len(raw) > self.MOST:
+            raise BadValue(f"There are {len(raw):,} links; the most is {self.MOST:,}.")
+        return sorted({mrid for mrid in map(_ANY_MRID.parse, raw) if mrid}) or None
+
+    @staticmethod
+    def _split(text: str) -> list[Any]:
+        if not re.match(r'\[\s*["\]]', text):
+            return re.split("[;\r\n]", text)
+        try:
+            return exact_json.loads(text)
+        except ValueError as cause:
+            raise BadValue(f"{quoted(text)} is not JSON: {cause}.") from None
+
+    def typed(self, value: Any) -> str:
+        text = "; ".join(value)
+        return exact_json.dumps(value).decode() if text[:1] == "[" or ";" in "".join(value) else text
+
+
+_ANY_MRID = Identifier()
+
+
+def target_of(link: Any) -> Any:
+    """The model that a Link or Links leads to."""
+    return link.target if isinstance(link, Links) else link.related_model
 
 
 class Bounded(Declared):
@@ -250,6 +321,10 @@ class YesNo(Declared, models.BooleanField):
         return "Yes" if value else "No"
 
 
+class Boolean(YesNo):
+    """The same to its users, but typed Boolean in the CIM, which RDF writes differently."""
+
+
 class DateTime(Declared, models.DateTimeField):
     convert = staticmethod(values.parse_time)
     typed = staticmethod(values.typed_time)  # type: ignore[assignment]
@@ -260,6 +335,10 @@ class Choice(Declared, models.CharField):
     """One literal of a CIM enumeration. Its label is read too."""
 
     defaults = {"max_length": 40}
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        self.enumeration = options.get("choices")
+        super().__init__(*args, **options)
 
     @cached_property
     def labels(self) -> dict[str, str]:

@@ -27,6 +27,10 @@ class Kind:
     search_fields: ClassVar[tuple[str, ...]] = ("mrid", "name", "alias_name")
     # Whether `as_of` and `known_at` mean anything for it.
     dated = False
+    # Whether its records are CIM objects, and so can be written as RDF.
+    in_cim = False
+    # Whether its workbook gives each part a sheet. Its reader must then call `part_sheets.read`.
+    parts_on_sheets = False
 
     def register(self) -> "Kind":
         KINDS[self.name] = self
@@ -35,6 +39,20 @@ class Kind:
     @property
     def schema(self) -> Schema:
         return schema_of(self.model)
+
+    @property
+    def heading(self) -> str:
+        """What the index of kinds lists it under."""
+        return str(self.model._meta.app_config.verbose_name)
+
+    @property
+    def summary(self) -> str:
+        """The first paragraph of its model's docstring."""
+        return " ".join(str(self.model.__doc__).split("\n\n")[0].split())
+
+    def model_of(self, record: Values) -> Any:
+        """The class of one of its records."""
+        return self.model
 
     @cached_property
     def columns(self) -> dict[str, Member]:

@@ -1,7 +1,8 @@
 """A model's declarations, gathered: its fields, and its parts.
 
-A record travels through the product as a dict of its members' values. A link is an mrid. A part is a dict of
-its own fields, or a list of such dicts. Blanks are left out, except where a None is there to clear a value.
+A record travels through the product as a dict of its members' values. A link is an mrid, and links are a list
+of them. A part is a dict of its own fields, or a list of such dicts. Blanks are left out, except where a None is there
+to clear a value.
 """
 
 from collections.abc import Iterator, Mapping
@@ -28,9 +29,10 @@ class PartOf(models.ForeignKey):
         *,
         section: cim.Section = cim.GENERAL,
         many: bool = False,
+        minor: bool = False,
         **options: Any,
     ) -> None:
-        self.cim_name, self.section, self.many = cim_name, section, many
+        self.cim_name, self.section, self.many, self.minor = cim_name, section, many, minor
         self.name_in_owner = name_in_owner
         defaults = {"on_delete": models.PROTECT, "related_name": name_in_owner, "unique": not many}
         super().__init__(to, **{**defaults, **options})
@@ -56,6 +58,7 @@ class Part(cim.Member):
         self.link = link
         self.model: Any = link.model
         self.name, self.cim_name, self.section, self.many = link.name_in_owner, link.cim_name, link.section, link.many
+        self.minor = link.minor
         title = str(self.model._meta.verbose_name_plural if self.many else self.model._meta.verbose_name)
         self.label = title[0].upper() + title[1:]
         self.help_text = " ".join(str(self.model.__doc__).split())
@@ -108,10 +111,17 @@ class Part(cim.Member):
 
 
 class Schema:
+    """A model may set `in_order`, pairs of fields of which the first is at most the second; and `served_with`,
+    read-only members that its kind adds to each record.
+    """
+
     def __init__(self, model: type[models.Model]) -> None:
         self.model = model
         declared = [field for field in model._meta.concrete_fields if isinstance(field, cim.Declared)]
         self.fields: dict[str, Any] = {field.name: field for field in sorted(declared, key=lambda f: f.name != "mrid")}
+        self.link_lists = {name: field for name, field in self.fields.items() if isinstance(field, cim.Links)}
+        self.served_with: dict[str, cim.Member] = getattr(model, "served_with", {})
+        self.in_order: tuple[tuple[str, str], ...] = getattr(model, "in_order", ())
         self.links: dict[str, cim.Link] = {
             name: field for name, field in self.fields.items() if isinstance(field, cim.Link)
         }
@@ -128,13 +138,14 @@ class Schema:
 
     @cached_property
     def blank_record(self) -> Values:
-        return dict.fromkeys(self.members) | {name: () for name, part in self.parts.items() if part.many}
+        lists = [*self.link_lists, *(name for name, part in self.parts.items() if part.many)]
+        return dict.fromkeys(self.members) | dict.fromkeys(lists, ())
 
     def parse(self, raw: Mapping[str, Any], *, range_rule: str = "value.range") -> tuple[Values, list[Finding]]:
         """Read every value that can be read, and report each that cannot. Read-only members are passed over."""
         parsed, findings = {}, []
         for name, value in raw.items():
-            member = self.members.get(name)
+            member = self.members.get(name) or self.served_with.get(name)
             if member is None:
                 findings.append(unknown_field(name, self.members))
             elif member.editable:
@@ -164,10 +175,14 @@ class Schema:
             if value is not None:
                 for message in self.members[name].breaches(value):
                     yield name, message
+        for low, high in self.in_order:
+            if record.get(low) is not None and record.get(high) is not None and record[low] > record[high]:
+                first, second = (f"{self.fields[n].label} {self.fields[n].show(record[n])}" for n in (low, high))
+                yield low, f"{first} is beyond {second[0].lower()}{second[1:]}."
 
-    def linked(self, record: Values) -> Iterator[tuple[str, Values, cim.Link]]:
+    def linked(self, record: Values) -> Iterator[tuple[str, Values, cim.Declared]]:
         """Each link that is set, in the record or its parts: the member's name, the dict that holds it, its field."""
-        for name, link in self.links.items():
+        for name, link in (*self.links.items(), *self.link_lists.items()):
             if record.get(name) is not None:
                 yield name, record, link
         for name in record.keys() & self.parts.keys():

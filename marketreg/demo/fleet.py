@@ -79,7 +79,8 @@ def proposal(model: Any, mrid: str, **raw: Any) -> Proposal:
 
 def references() -> Iterator[Proposal]:
     for mrid, name in PARTICIPANTS.items():
-        yield proposal(models.MarketParticipant, mrid, name=name, email=f"desk@{mrid.lower()}.example")
+        site = f"{mrid.lower()}.example"
+        yield proposal(models.MarketParticipant, mrid, name=name, email=f"desk@{site}", contact_web=f"https://{site}")
     for mrid in ("CIRRUS", "ISTHMUS"):
         name = f"{PARTICIPANTS[mrid]} Scheduling"
         yield proposal(models.SchedulingCoordinator, f"SC-{mrid}", name=name, market_participant=mrid, credit_flag=True)
@@ -88,9 +89,21 @@ def references() -> Iterator[Proposal]:
         yield proposal(models.SubControlArea, zone, name=zone.title(), host_control_area="MAIN")
         yield proposal(models.AggregateNode, f"DER-{zone}", name=f"{zone.title()} distribution", anode_type="DER")
         yield proposal(models.FuelRegion, f"GAS-{zone}", name=f"{zone.title()} gas hub", fuel_region_type="Gas")
+        yield proposal(models.LocalReliabilityArea, f"LRA-{zone}", name=f"{zone.title()} load pocket")
     for number in range(NODES):
         name = f"{TREES[number % 12]} {(230, 500)[number // 12]} kV"
         yield proposal(models.Pnode, f"N{101 + number}", name=name, is_public=True, sub_control_area=ZONES[number % 3])
+    hub = [f"N{101 + number}" for number in range(NODES // 2, NODES)]
+    yield proposal(models.AggregateNode, "HUB-500", name="500 kV trading hub", anode_type="SYS", pnodes=hub)
+    yield proposal(models.AdjacentCASet, "NEIGHBORS", name="Neighboring areas", loss_percentage=2.5)
+    for number in range(1, 7):
+        yield proposal(models.SchedulingPoint, f"SP{number:02}", name=f"Border point {number}")
+    for mrid, name, minutes in (("DAM", "Day-ahead market", 60), ("RTM", "Real-time market", 5)):
+        yield proposal(models.EnergyMarket, mrid, name=name, time_interval_length=minutes, status="Open")
+    price = {"energy_price_index": 48.5, "energy_price_index_type": "WHOLESALE"}
+    yield proposal(models.EnergyPriceIndex, "EPI-MAIN", name="Station power", **price)
+    for number in range(1, COMBINED_CYCLE.sites + 1):
+        yield proposal(models.ResourceGroup, f"CC{number:02}", name=f"Combined-cycle plant {number}", type="Plant")
 
 
 class Fleet:
@@ -118,6 +131,7 @@ class Fleet:
             "commercial_op_date": f"{self.random.randint(1985, 2021)}-{self.random.randint(1, 12)}-01",
             "dispatchable": True,
             "market_participation_flag": True,
+            "energy_markets": ["DAM", "RTM"],
         }
 
     def _generator(self, plant: Plant, size: int) -> Values:
@@ -146,11 +160,20 @@ class Fleet:
         if plant.code == "HY":
             rough = {"name": "Rough zone", "low_mw": round(size * 0.4), "high_mw": round(size * 0.5), "cross_time": 2}
             values |= {"river_system": "Upper Fjord", "forbidden_regions": [rough]}
+        if plant.code == "GT":
+            values["local_reliability_area"] = f"LRA-{ZONES[size % 3]}"
+            values["mitigation_thresholds"] = [{"market_type": "DAM", "price": 100, "percent": 200}]
+        if plant.code == "WF":
+            values["intermittent_eligibility"] = [
+                {"eligibility_status": "Eligible", "interval_start_time": "2022-01-01"}
+            ]
         if plant.code == "PS":
             values |= {"max_pumping_level": size, "pumping_factor": 0.78, "pump_min_up_time": 60}
         if plant.code == "ST":
             owners = zip(plant.owners, (60, 40), strict=True)
             values["ownership"] = [{"market_participant": owner, "ownership_percent": share} for owner, share in owners]
+            values["verifiable_costs"] = values["heat_rate_curve"]
+            values["contract_factors"] = [{"contract": "ETC-1", "factor": 0.25, "source_flag": True}]
             values["ramp_curve_type"] = "1"
             values["ramp_rate_curves"] = [{"points": [[round(size * 0.6), ramp / 2], [size, ramp]]}]
         return values
@@ -166,6 +189,7 @@ class Fleet:
             "start_up_fuel_curve": {"points": fuel},
             "start_up_cost_curves": [{"points": [[at, round(heat * plant.fuel_price + 500)] for at, heat in fuel]}],
             "other_start_up_cost": 500,
+            "energy_price_index": "EPI-MAIN",
             "fuel_region": f"GAS-{self.random.choice(ZONES)}" if plant.fuel == "NG" else None,
             "operating_maintenance_cost": upkeep,
             "min_load_cost": round(minimum * (rate / 1000 * plant.fuel_price + upkeep)),
@@ -193,6 +217,7 @@ class Fleet:
                     f"CC{number:02}_{mode}",
                     **site | {"name": f"{site['name']} {mode}"} | self._generator(plant, size * turbines),
                     combined_cycle_operating_mode=mode,
+                    resource_groups=[f"CC{number:02}"],
                     primary_configuration=turbines == 2,
                     startup_flag=turbines == 1,
                     shutdown_flag=turbines == 1,
@@ -206,6 +231,8 @@ class Fleet:
             yield proposal(models.RegisteredLoad, f"LD{number:02}", **values)
         for number in range(1, 7):
             site = self._site(("HARBOR",), number)
+            site |= {"scheduling_points": [f"SP{number:02}"], "adjacent_ca_set": "NEIGHBORS"}
+            site["control_area_designations"] = [{"sub_control_areas": [ZONES[number % 3]], "attained": True}]
             for direction, word in (("I", "Import"), ("E", "Export")):
                 values = site | {"name": f"{site['name']} {word}", "direction": direction, "is_dc_tie": number == 1}
                 yield proposal(

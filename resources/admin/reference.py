@@ -3,17 +3,19 @@
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect
+from django.urls import path
 
-from marketreg.core.admin import sidebar
+from marketreg.core.admin import index, sidebar
 from marketreg.core.admin.base import AuditedAdmin, user_of
 from marketreg.core.admin.forms import RecordForm
 from marketreg.core.admin.lists import KindAdmin
-from marketreg.core.cim import GENERAL
+from marketreg.core.cim import Links
 from marketreg.core.findings import Refused
 from marketreg.core.schema import without_blanks
-from resources import access
+from marketreg.core.values import quoted
+from resources import access, models
 from resources.kinds import REFERENCE_KINDS
 from resources.operations import reference
 from resources.proposals import Intent, Proposal
@@ -21,6 +23,32 @@ from resources.proposals import Intent, Proposal
 
 class ReferenceAdmin(KindAdmin, AuditedAdmin):
     editors = access.REFERENCE_EDITORS
+
+    def get_urls(self) -> list[Any]:
+        prefix = f"{self.opts.app_label}_{self.opts.model_name}"
+        own = [
+            path(f"{view.__name__}/", self.admin_site.admin_view(view), name=f"{prefix}_{view.__name__}")
+            for view in (self.find, self.suggest)
+        ]
+        return own + super().get_urls()
+
+    def _matching(self, request: HttpRequest, parameter: str) -> tuple[Any, str]:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        return self.get_queryset(request), request.GET.get(parameter, "").replace("\0", "").strip()
+
+    def find(self, request: HttpRequest) -> HttpResponse:
+        """Go to a record's page by its mrid, which is all that a link holds."""
+        visible, mrid = self._matching(request, "mrid")
+        if row := visible.filter(mrid__iexact=mrid).first():
+            return redirect(f"admin:{self.opts.app_label}_{self.opts.model_name}_change", row.pk)
+        self.message_user(request, f"There is no {self.opts.verbose_name} {quoted(mrid)}.", "warning")
+        return redirect(sidebar.list_url(self.model))
+
+    def suggest(self, request: HttpRequest) -> HttpResponse:
+        """As the admin's own autocomplete, which serves only foreign keys."""
+        rows = self.kind.search(*self._matching(request, "term"))[:20]
+        return JsonResponse({"results": [{"id": row.mrid, "text": str(row)} for row in rows]})
 
     def changeform_view(
         self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None
@@ -34,7 +62,8 @@ class ReferenceAdmin(KindAdmin, AuditedAdmin):
         if form.is_bound and self._save(request, form, obj):
             return redirect(f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist")
         title = str(obj) if obj else f"New {self.opts.verbose_name}"
-        sections = form.sections([GENERAL], editable=editable)
+        order = dict.fromkeys(field.section for field in self.kind.schema.fields.values())
+        sections = form.sections(list(order), editable=editable)
         return self.page(
             request, "marketreg/record.html", title, original=obj, form=form, sections=sections, editable=editable
         )
@@ -56,7 +85,12 @@ class ReferenceAdmin(KindAdmin, AuditedAdmin):
 
 
 for kind in REFERENCE_KINDS:
-    own_fields = [name for name in kind.schema.fields if name not in ("alias_name", "description")]
-    ReferenceAdmin.serve(kind, columns=tuple(own_fields[:5]))
+    listed = [
+        name
+        for name, field in kind.schema.fields.items()
+        if not (field.minor or isinstance(field, Links) or name in ("alias_name", "description"))
+    ]
+    ReferenceAdmin.serve(kind, columns=tuple(listed[:5]))
 
-sidebar.add("Reference data", 80, dict.fromkeys(kind.model for kind in REFERENCE_KINDS), collapsed=True)
+_COMMON = (models.MarketParticipant, models.SchedulingCoordinator, models.Pnode, index.LINK)
+sidebar.add("Reference data", 80, dict.fromkeys(_COMMON), collapsed=True)

@@ -1,15 +1,20 @@
-from resources.models import curves, parts
+from resources.models import curves, parts, standing
 from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
+from resources.models.groupings import Domain, EnergyMarket, ResourceGroup, TimeSeries
 from resources.models.market import ApprovalStage, Holiday, LeadTime, MarketProfile
 from resources.models.reference import (
+    AdjacentCASet,
     Affiliation,
     AggregateNode,
+    EnergyPriceIndex,
     FuelRegion,
     HostControlArea,
+    LocalReliabilityArea,
     MarketParticipant,
     MktConnectivityNode,
     Pnode,
     SchedulingCoordinator,
+    SchedulingPoint,
     SubControlArea,
 )
 from resources.models.requests import ChangeRequest, RequestEvent, ResourceChange
@@ -35,15 +40,20 @@ RESOURCE_CLASSES: dict[str, type[RegisteredResource]] = {
 
 __all__ = [
     "RESOURCE_CLASSES",
+    "AdjacentCASet",
     "Affiliation",
     "AggregateNode",
     "ApprovalStage",
     "ChangeRequest",
     "CombinedCycleConfiguration",
+    "Domain",
+    "EnergyMarket",
+    "EnergyPriceIndex",
     "FuelRegion",
     "Holiday",
     "HostControlArea",
     "LeadTime",
+    "LocalReliabilityArea",
     "MarketParticipant",
     "MarketProfile",
     "MktConnectivityNode",
@@ -56,9 +66,13 @@ __all__ = [
     "RequestEvent",
     "Resource",
     "ResourceChange",
+    "ResourceGroup",
     "ResourceVersion",
     "SchedulingCoordinator",
+    "SchedulingPoint",
     "SubControlArea",
+    "TimeSeries",
     "curves",
     "parts",
+    "standing",
 ]

@@ -1,13 +1,12 @@
 """The curves of a registration. A class's docstring is its help text on the form."""
 
-from django.db import models
-
 from marketreg.core import cim
 from marketreg.core.audit import immutable
 from marketreg.core.cim import Axis
 from marketreg.core.schema import PartOf
 from resources.models import enums
 from resources.models.generator import RegisteredGenerator
+from resources.models.identified import IdentifiedPart
 from resources.models.resource import RegisteredResource
 from resources.models.sections import COSTS, FUEL, RAMPING, RELIABILITY, TIMES
 
@@ -25,8 +24,7 @@ START_FUEL = (DOWN_TIME, Axis("Fuel", "MMBtu"))
 START_ENERGY = (DOWN_TIME, Axis("Energy", "MWh"))
 
 
-class Curve(models.Model):
-    name = cim.Text("name")
+class Curve(IdentifiedPart):
     curve_style = cim.Choice("curveStyle", "Stepped unless it says sloped.", choices=enums.CurveStyle)
 
     class Meta:
@@ -39,8 +37,10 @@ class RampRateCurve(Curve):
 
     registration = PartOf(RegisteredResource, "ramp_rate_curves", "RampRateCurve", section=RAMPING, many=True)
     ramp_rate_type = cim.Choice("rampRateType", "Operating unless it says otherwise.", choices=enums.RampRateType)
-    condition = cim.Choice("condition", choices=enums.RampRateCondition)
-    constraint_ramp_type = cim.Choice("constraintRampType", choices=enums.ConstraintRampType)
+    condition = cim.Choice("condition", "The case that the rates are for.", choices=enums.RampRateCondition)
+    constraint_ramp_type = cim.Choice(
+        "constraintRampType", "For a fast or a slow ramp.", choices=enums.ConstraintRampType
+    )
     points = cim.Points(*RAMP_RATES)
 
 
@@ -55,15 +55,21 @@ class StartUpTimeCurve(Curve):
         verbose_name = "start-up time curve"
 
 
-@immutable
-class MktHeatRateCurve(Curve):
-    """The average rate at the first point; at each later one, the average or the increment since the one before."""
-
-    registration = PartOf(RegisteredGenerator, "heat_rate_curve", "MktHeatRateCurve", section=FUEL)
-    is_net_gross_p = cim.YesNo(
+class HeatRateCurve(Curve):
+    is_net_gross_p = cim.Boolean(
         "isNetGrossP", "Whether output is net of the plant's own use.", verbose_name="net output"
     )
     points = cim.Points(*HEAT_RATES)
+
+    class Meta:
+        abstract = True
+
+
+@immutable
+class MktHeatRateCurve(HeatRateCurve):
+    """The average rate at the first point; at each later one, the average or the increment since the one before."""
+
+    registration = PartOf(RegisteredGenerator, "heat_rate_curve", "MktHeatRateCurve", section=FUEL)
 
     class Meta:
         verbose_name = "heat rate curve"
@@ -108,6 +114,19 @@ class StartUpCostCurve(Curve):
 
     class Meta:
         verbose_name = "start-up cost curve"
+
+
+@immutable
+class ResourceVerifiableCosts(HeatRateCurve):
+    """The heat rates that the operator has verified, for settling costs."""
+
+    # The CIM's class has no attributes, and exactly one curve.
+    cim_content = cim.Step("MktHeatRateCurve", "MktHeatRateCurve")
+
+    registration = PartOf(RegisteredResource, "verifiable_costs", "ResourceVerifiableCosts", section=COSTS, minor=True)
+
+    class Meta:
+        verbose_name = verbose_name_plural = "verifiable costs"
 
 
 @immutable

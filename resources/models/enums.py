@@ -2,7 +2,10 @@
 
 from django.db.models import TextChoices
 
+from marketreg.core.cim import enumeration
 
+
+@enumeration("ResourceRegistrationStatus")
 class RegistrationStatus(TextChoices):
     PLANNED = "Planned"
     ACTIVE = "Active"
@@ -10,6 +13,7 @@ class RegistrationStatus(TextChoices):
     DECOMMISSIONED = "Decommissioned"
 
 
+@enumeration("YesNo", Y="YES", N="NO", S="NO")
 class PriceSetting(TextChoices):
     YES = "Y", "Yes"
     AT_ZERO = "S", "No, and must bid at zero"
@@ -55,6 +59,7 @@ class CostBasis(TextChoices):
     REGISTERED_COST = "REGC", "Registered cost"
 
 
+@enumeration("FlagTypeRMR")
 class RmrCondition(TextChoices):
     NOT_RMR = "N", "Not RMR"
     CONDITION_1 = "1", "Condition 1"
@@ -67,6 +72,7 @@ class RampCurveType(TextChoices):
     DYNAMIC = "2"
 
 
+@enumeration("UnitRegulationKind")
 class RegulationKind(TextChoices):
     NOT_REGULATING = "0", "Not regulating"
     REGULATING = "1"
@@ -111,6 +117,7 @@ class ConstraintRampType(TextChoices):
     SLOW = "SLOW"
 
 
+@enumeration("ResourceAssnType")
 class AssociationType(TextChoices):
     SCHEDULING_COORDINATOR = "SC", "Scheduling coordinator"
     LOAD_SERVING_ENTITY = "LSE", "Load-serving entity"
@@ -126,6 +133,7 @@ class MarketType(TextChoices):
     RESIDUAL_UNIT_COMMITMENT = "RUC", "Residual unit commitment"
 
 
+@enumeration("ResourceCertificationKind")
 class CertificationKind(TextChoices):
     ENERGY = "Energy"
     REGULATION_UP = "RegulationUp", "Regulation up"
@@ -141,6 +149,7 @@ class CertificationKind(TextChoices):
     SYNCHRONOUS_CONDENSER = "SynchronousCondenser", "Synchronous condenser"
 
 
+@enumeration("ResourceCapacityType")
 class CapacityType(TextChoices):
     REGULATION_UP = "RU", "Regulation up"
     REGULATION_DOWN = "RD", "Regulation down"
@@ -159,6 +168,7 @@ class AreaControlMode(TextChoices):
     OFF = "OFF"
 
 
+@enumeration("AnodeType")
 class AggregateNodeType(TextChoices):
     SYSTEM = "SYS"
     REGION = "REG"
@@ -172,3 +182,9 @@ class AggregateNodeType(TextChoices):
     TRANSMISSION_ACCESS_CHARGE_AREA = "LTAC", "Transmission access charge area"
     POINT_OF_DELIVERY = "POD", "Point of delivery"
     RUC_ZONE = "RUC", "RUC zone"
+
+
+class EnergyPriceIndexType(TextChoices):
+    WHOLESALE = "WHOLESALE"
+    RETAIL = "RETAIL"
+    BOTH = "BOTH"

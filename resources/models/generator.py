@@ -71,6 +71,9 @@ class RegisteredGenerator(RegisteredResource):
 
     fuel_region = cim.Link(reference.FuelRegion, "FuelRegion", "Where it buys fuel.", section=FUEL)
 
+    energy_price_index = cim.Link(
+        reference.EnergyPriceIndex, "EnergyPriceIndex", "What prices the electricity that it draws.", section=COSTS
+    )
     minimum_load_cost_basis = cim.Choice(
         "minimumLoadCostBasis", "How its minimum load cost is set.", choices=enums.CostBasis, section=COSTS
     )
@@ -132,6 +135,9 @@ class RegisteredGenerator(RegisteredResource):
     pump_min_down_time = cim.Minutes("pumpMinDownTime", "How long the pump must rest once stopped.", section=PUMPING)
     pump_shutdown_time = cim.Count("pumpShutdownTime", "How long the pump takes to stop.", unit="min", section=PUMPING)
 
+    local_reliability_area = cim.Link(
+        reference.LocalReliabilityArea, "LocalReliabilityArea", "The load pocket that it serves.", section=RELIABILITY
+    )
     must_offer_ra = cim.YesNo("mustOfferRA", "Whether resource adequacy obliges it to offer.", section=RELIABILITY)
     rmr_flag = cim.Choice(
         "RMRFlag", "Its reliability-must-run condition.", choices=enums.RmrCondition, section=RELIABILITY
@@ -154,9 +160,9 @@ class RegisteredGenerator(RegisteredResource):
 class CombinedCycleConfiguration(RegisteredGenerator):
     """One way of running a combined-cycle plant, which bids as a generator of its own."""
 
-    primary_configuration = cim.YesNo("primaryConfiguration", "Whether it is the plant's usual one.")
-    startup_flag = cim.YesNo("StartupFlag", "Whether the plant can start straight into it.", section=TIMES)
-    shutdown_flag = cim.YesNo("ShutdownFlag", "Whether the plant can shut down straight from it.", section=TIMES)
+    primary_configuration = cim.Boolean("primaryConfiguration", "Whether it is the plant's usual one.")
+    startup_flag = cim.Boolean("StartupFlag", "Whether the plant can start straight into it.", section=TIMES)
+    shutdown_flag = cim.Boolean("ShutdownFlag", "Whether the plant can shut down straight from it.", section=TIMES)
 
     class Meta:
         verbose_name = "combined-cycle configuration"

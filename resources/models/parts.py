@@ -7,13 +7,14 @@ from marketreg.core.audit import immutable
 from marketreg.core.schema import PartOf
 from resources.models import enums
 from resources.models.generator import RegisteredGenerator
+from resources.models.identified import IdentifiedPart
 from resources.models.reference import MarketParticipant
 from resources.models.resource import RegisteredResource, ordered
 from resources.models.sections import LIMITS, LOCATION, SERVICES
 
 
 @immutable
-class FormerReference(models.Model):
+class FormerReference(IdentifiedPart):
     """Identifiers that the resource once had, by which it can still be found."""
 
     registration = PartOf(RegisteredResource, "former_references", "FormerReference", many=True)
@@ -22,15 +23,19 @@ class FormerReference(models.Model):
 
 
 @immutable
-class OrgResOwnership(models.Model):
+class OrgResOwnership(IdentifiedPart):
     """The organisations that own a share of the resource, or are tied to it."""
 
     registration = PartOf(RegisteredResource, "ownership", "OrgResOwnership", section=LOCATION, many=True)
-    market_participant = cim.Link(MarketParticipant, None, verbose_name="participant")
-    ownership_percent = cim.PerCent("ownershipPercent", verbose_name="share")
-    assc_type = cim.Choice("asscType", choices=enums.AssociationType, verbose_name="association")
+    market_participant = cim.Link(MarketParticipant, None, "The organisation.", verbose_name="participant")
+    ownership_percent = cim.PerCent("ownershipPercent", "How much of the resource it owns.", verbose_name="share")
+    assc_type = cim.Choice(
+        "asscType", "How it is tied to the resource.", choices=enums.AssociationType, verbose_name="association"
+    )
     master_scheduling_coordinator_flag = cim.YesNo(
-        "masterSchedulingCoordinatorFlag", verbose_name="master scheduling coordinator"
+        "masterSchedulingCoordinatorFlag",
+        "Whether it schedules for all the owners.",
+        verbose_name="master scheduling coordinator",
     )
 
     class Meta:
@@ -38,15 +43,15 @@ class OrgResOwnership(models.Model):
 
 
 @immutable
-class ForbiddenRegion(models.Model):
+class ForbiddenRegion(IdentifiedPart):
     """Ranges of output that the resource may pass through, but not stay in."""
 
     registration = PartOf(RegisteredResource, "forbidden_regions", "ForbiddenRegion", section=LIMITS, many=True)
-    name = cim.Text("name")
-    low_mw = cim.ActivePower("lowMW", required=True, signed=True, verbose_name="low")
-    high_mw = cim.ActivePower("highMW", required=True, signed=True, verbose_name="high")
-    cross_time = cim.Count("crossTime", unit="min", verbose_name="time to cross")
-    crossing_cost = cim.Money("crossingCost")
+    name = cim.Text("name", "What people call it.")
+    low_mw = cim.ActivePower("lowMW", "Where the region begins.", required=True, signed=True, verbose_name="low")
+    high_mw = cim.ActivePower("highMW", "Where it ends.", required=True, signed=True, verbose_name="high")
+    cross_time = cim.Count("crossTime", "How long passing through takes.", unit="min", verbose_name="time to cross")
+    crossing_cost = cim.Money("crossingCost", "What passing through costs.")
 
     class Meta:
         constraints = [
@@ -55,13 +60,12 @@ class ForbiddenRegion(models.Model):
 
 
 @immutable
-class RegulatingLimit(models.Model):
+class RegulatingLimit(IdentifiedPart):
     """The range of output within which the unit can regulate."""
 
     registration = PartOf(RegisteredGenerator, "regulating_limit", "RegulatingLimit", section=SERVICES)
-    name = cim.Text("name")
-    low_limit = cim.ActivePower("lowLimit", signed=True)
-    high_limit = cim.ActivePower("highLimit", signed=True)
+    low_limit = cim.ActivePower("lowLimit", "Lowest output while regulating.", signed=True)
+    high_limit = cim.ActivePower("highLimit", "Highest output while regulating.", signed=True)
 
     class Meta:
         constraints = [ordered("low_limit", "high_limit")]
@@ -74,8 +78,10 @@ class ResourceCertification(models.Model):
     registration = PartOf(
         RegisteredResource, "certifications", "ResourceAncillaryServiceQualification", section=SERVICES, many=True
     )
-    type = cim.Choice("type", choices=enums.CertificationKind, required=True, verbose_name="service")
-    market = cim.Choice("market", choices=enums.MarketType)
+    type = cim.Choice(
+        "type", "What it has qualified for.", choices=enums.CertificationKind, required=True, verbose_name="service"
+    )
+    market = cim.Choice("market", "Blank for every market.", choices=enums.MarketType)
     qualification_flag = cim.YesNo("qualificationFlag", "No suspends the certification.", verbose_name="qualified")
     certified_mw = cim.ActivePower(None, "The most that it may offer.", verbose_name="certified")
 
@@ -88,10 +94,12 @@ class ResourceCapacity(models.Model):
     """How much of the resource is set aside for each purpose."""
 
     registration = PartOf(RegisteredResource, "capacities", "ResourceCapacity", section=SERVICES, many=True)
-    capacity_type = cim.Choice("capacityType", choices=enums.CapacityType, required=True, verbose_name="purpose")
-    minimum_capacity = cim.ActivePower("minimumCapacity", signed=True, verbose_name="minimum")
-    default_capacity = cim.ActivePower("defaultCapacity", signed=True, verbose_name="default")
-    maximum_capacity = cim.ActivePower("maximumCapacity", verbose_name="maximum")
+    capacity_type = cim.Choice(
+        "capacityType", "What it is set aside for.", choices=enums.CapacityType, required=True, verbose_name="purpose"
+    )
+    minimum_capacity = cim.ActivePower("minimumCapacity", "The least.", signed=True, verbose_name="minimum")
+    default_capacity = cim.ActivePower("defaultCapacity", "The usual amount.", signed=True, verbose_name="default")
+    maximum_capacity = cim.ActivePower("maximumCapacity", "The most.", verbose_name="maximum")
 
     class Meta:
         verbose_name = "capacity"

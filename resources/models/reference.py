@@ -5,13 +5,24 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Upper
 
-from marketreg.core import cim
+from marketreg.core import cim, compounds
 from marketreg.core.audit import audited
 from resources.models import enums
 from resources.models.identified import IdentifiedObject
 
+CONTACT = cim.Section("contact", "Contact")
+OFFICE = cim.Section("office", "Street address")
+POST = cim.Section("post", "Postal address")
+
+
+def last_modified() -> cim.DateTime:
+    return cim.DateTime("lastModified", "When it was last changed.", editable=False)
+
 
 class Reference(IdentifiedObject):
+    # Several classes have the same fields, so an export could not otherwise show which it holds.
+    served_with = cim.detached(kind=cim.Text(None, "The kind that it is served as.", editable=False))
+
     mrid = cim.Identifier("mRID", IdentifiedObject._meta.get_field("mrid").help_text, required=True, unique=True)
 
     class Meta:
@@ -24,15 +35,24 @@ class Reference(IdentifiedObject):
         ]
 
 
-@audited
-class MarketParticipant(Reference):
-    """An organisation that takes part in the market."""
+class Organisation(Reference):
+    email = compounds.ElectronicAddress(
+        "electronicAddress", "Where notices go.", prefix="contact", section=CONTACT, verbose_name="e-mail"
+    )
+    phone1 = compounds.TelephoneNumber("phone1", "The first number to call.", section=CONTACT, verbose_name="phone")
+    phone2 = compounds.TelephoneNumber(
+        "phone2", "The second number to call.", section=CONTACT, verbose_name="other phone"
+    )
+    street_address = compounds.StreetAddress("streetAddress", "Where its office is.", section=OFFICE)
+    postal_address = compounds.StreetAddress("postalAddress", "Where letters go.", section=POST)
 
-    email = cim.Text("electronicAddress", "Where notices go.", verbose_name="e-mail")
-    phone1 = cim.Text("phone1", "The first number to call.", verbose_name="phone")
-    phone2 = cim.Text("phone2", "The second number to call.", verbose_name="other phone")
-    street_address = cim.Text("streetAddress", "Where its office is.")
-    postal_address = cim.Text("postalAddress", "Where letters go.")
+    class Meta(Reference.Meta):
+        abstract = True
+
+
+@audited
+class MarketParticipant(Organisation):
+    """An organisation that takes part in the market."""
 
     class Meta(Reference.Meta):
         verbose_name = "participant"
@@ -52,9 +72,20 @@ class SchedulingCoordinator(MarketParticipant):
     qualification_status = cim.Text("qualificationStatus", "How far it has come in qualifying.")
     credit_flag = cim.YesNo("creditFlag", "Whether it meets the credit requirements.")
     credit_start_effective_date = cim.DateTime("creditStartEffectiveDate", "Since when it has met them.")
+    last_modified = last_modified()
 
     class Meta:
         triggers = [pgtrigger.Protect(name="kept", operation=pgtrigger.Delete)]
+
+
+@audited
+class AdjacentCASet(Reference):
+    """Neighbouring control areas that are settled together."""
+
+    loss_percentage = cim.PerCent("lossPercentage", "The losses that are charged on their flows.")
+
+    class Meta(Reference.Meta):
+        verbose_name = "adjacent CA set"
 
 
 @audited
@@ -66,11 +97,14 @@ class HostControlArea(Reference):
     frequency_bias_factor = cim.Number(
         "frequencyBiasFactor", "Its response to a change of frequency.", unit="MW/0.1 Hz", signed=True
     )
+    adjacent_ca_set = cim.Link(AdjacentCASet, "AdjacentCASet", "Its neighbours.")
 
 
 @audited
 class SubControlArea(Reference):
     """A part of a host control area, or a neighbour that trades with it."""
+
+    in_order = (("min_self_sched_mw", "max_self_sched_mw"),)
 
     host_control_area = cim.Link(HostControlArea, "HostControlArea", "The area that it belongs to.")
     area_short_name = cim.Text("areaShortName", "Its abbreviation.")
@@ -82,13 +116,14 @@ class SubControlArea(Reference):
     constant_coefficient = cim.Number("constantCoefficient", "The constant term of its losses.", signed=True)
     linear_coefficient = cim.Number("linearCoefficient", "The linear term of its losses.", signed=True)
     quadratic_coefficient = cim.Number("quadraticCoefficient", "The quadratic term of its losses.", signed=True)
+    adjacent_ca_set = cim.Link(AdjacentCASet, "AdjacentCASet", "The set of neighbours that it is one of.")
 
 
 @audited
 class Pnode(Reference):
     """A place for which the market sets a price."""
 
-    is_public = cim.YesNo("isPublic", "Whether its prices are published.")
+    is_public = cim.Boolean("isPublic", "Whether its prices are published.")
     sub_control_area = cim.Link(SubControlArea, "SubControlArea", "The area that it lies in.")
 
     class Meta(Reference.Meta):
@@ -103,6 +138,8 @@ class AggregateNode(Reference):
     qualif_as_order = cim.Count(
         "qualifASOrder", "Its turn when self-provided services are qualified.", verbose_name="qualification order"
     )
+    pnodes = cim.Links(Pnode, "Pnode", "The nodes that it groups.", verbose_name="pricing nodes")
+    sub_control_areas = cim.Links(SubControlArea, "SubControlArea", "The areas that it lies in.")
 
 
 @audited
@@ -118,6 +155,34 @@ class FuelRegion(Reference):
     """An area in which fuel has one price."""
 
     fuel_region_type = cim.Text("fuelRegionType", "The kind of region, such as a gas hub.")
+    last_modified = last_modified()
+
+
+@audited
+class SchedulingPoint(Reference):
+    """A place on the border at which imports and exports are scheduled."""
+
+
+@audited
+class LocalReliabilityArea(Reference):
+    """A load pocket, which needs generation of its own to stay secure."""
+
+
+@audited
+class EnergyPriceIndex(Reference):
+    """A published price of electricity, by which a generator's own use of it is costed."""
+
+    in_order = (("valid_period_start", "valid_period_end"),)
+
+    energy_price_index = cim.Money("energyPriceIndex", "The price.", unit="$/MWh", verbose_name="price")
+    energy_price_index_type = cim.Choice(
+        "energyPriceIndexType", "Which prices it follows.", choices=enums.EnergyPriceIndexType, verbose_name="type"
+    )
+    valid_period = compounds.DateTimeInterval("validPeriod")
+    last_modified = last_modified()
+
+    class Meta(Reference.Meta):
+        verbose_name_plural = "energy price indexes"
 
 
 @audited

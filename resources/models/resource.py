@@ -12,9 +12,9 @@ from django.utils import timezone
 
 from marketreg.core import cim
 from marketreg.core.audit import immutable
-from resources.models import enums, reference
+from resources.models import enums, groupings, reference
 from resources.models.identified import IdentifiedObject
-from resources.models.sections import LIMITS, LOCATION, MARKET, RELIABILITY, TIMES
+from resources.models.sections import LIMITS, LOCATION, MARKET, MEMBERSHIP, RELIABILITY, TIMES
 
 
 def ordered(low: str, high: str) -> models.CheckConstraint:
@@ -104,7 +104,7 @@ class RegisteredResource(IdentifiedObject):
         "minDispatchTime", "The shortest run that an accepted bid brings.", unit="h", section=TIMES
     )
 
-    dispatchable = cim.YesNo("dispatchable", "Whether it means to bid or to schedule itself.", section=MARKET)
+    dispatchable = cim.Boolean("dispatchable", "Whether it means to bid or to schedule itself.", section=MARKET)
     market_participation_flag = cim.YesNo(
         "marketParticipationFlag", "Whether it takes part in the market.", section=MARKET
     )
@@ -132,6 +132,24 @@ class RegisteredResource(IdentifiedObject):
         "resourceAdequacyFlag", "Whether it counts toward resource adequacy.", section=RELIABILITY
     )
 
+    adjacent_ca_set = cim.Link(
+        reference.AdjacentCASet, "AdjacentCASet", "The neighbouring areas that it is settled with.", section=MEMBERSHIP
+    )
+    sub_control_areas = cim.Links(
+        reference.SubControlArea, "SubControlArea", "The areas that it lies in.", section=MEMBERSHIP
+    )
+    scheduling_points = cim.Links(
+        reference.SchedulingPoint, "InterTie", "Where it may schedule imports and exports.", section=MEMBERSHIP
+    )
+    resource_groups = cim.Links(
+        groupings.ResourceGroup, "ResourceGroups", "The groups that it belongs to.", section=MEMBERSHIP
+    )
+    energy_markets = cim.Links(
+        groupings.EnergyMarket, "EnergyMarkets", "The markets that it is admitted to.", section=MEMBERSHIP
+    )
+    domains = cim.Links(groupings.Domain, "Domain", "The zones that it trades in.", section=MEMBERSHIP)
+    time_series = cim.Links(groupings.TimeSeries, "TimeSeries", "The series that report on it.", section=MEMBERSHIP)
+
     # Every state ever recorded, and the one that holds now.
     states = States.as_manager()
     objects = Present()
@@ -152,13 +170,13 @@ class RegisteredLoad(RegisteredResource):
     """Demand that takes part in the market."""
 
     maximum_consumption = cim.ActivePower(None, "The most that it draws.", section=LIMITS)
-    block_load_transfer = cim.YesNo(
+    block_load_transfer = cim.Boolean(
         "blockLoadTransfer", "Whether it is a block that can be switched to another area.", section=MARKET
     )
-    dynamically_scheduled_load_resource = cim.YesNo(
+    dynamically_scheduled_load_resource = cim.Boolean(
         "dynamicallyScheduledLoadResource", "Whether it is scheduled dynamically.", section=MARKET
     )
-    dynamically_scheduled_qualification = cim.YesNo(
+    dynamically_scheduled_qualification = cim.Boolean(
         "dynamicallyScheduledQualification", "Whether it has qualified for dynamic scheduling.", section=MARKET
     )
 

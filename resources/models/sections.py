@@ -12,5 +12,10 @@ MARKET = Section("market", "Market participation")
 SERVICES = Section("services", "Ancillary services")
 PUMPING = Section("pumping", "Pumping")
 RELIABILITY = Section("reliability", "Reliability contracts")
+MEMBERSHIP = Section("membership", "Areas, groups and markets")
+STANDING = Section("standing", "Eligibility and status codes")
 
-SECTIONS = (GENERAL, LOCATION, LIMITS, RAMPING, TIMES, FUEL, COSTS, MARKET, SERVICES, PUMPING, RELIABILITY)
+SECTIONS = (
+    *(GENERAL, LOCATION, LIMITS, RAMPING, TIMES, FUEL, COSTS, MARKET, SERVICES, PUMPING, RELIABILITY),
+    *(MEMBERSHIP, STANDING),
+)

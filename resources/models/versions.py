@@ -17,6 +17,8 @@ from resources.models.resource import RegisteredResource
 class Resource(models.Model):
     """A resource's identity, which outlasts all its states. Bids and instructions refer to this."""
 
+    cim_class = "RegisteredResource"
+
     mrid = models.CharField(max_length=cim.MRID_LENGTH, db_collation="C", unique=True)
     resource_class = models.CharField(max_length=100)
 

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from marketreg.core import bulk
+from django.utils import timezone
+
+from marketreg.core import bulk, cim
 from marketreg.core.findings import Finding, error
 from marketreg.core.schema import Schema
 from marketreg.core.values import quoted
@@ -31,16 +33,16 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
     uses = defaultdict(list)
     for proposal, schema in proposals:
         for member, holder, link in schema.linked(proposal.values):
-            uses[link.related_model].append((proposal, member, holder, link.name))
+            mrids = holder[link.name] if isinstance(link, cim.Links) else [holder[link.name]]
+            uses[cim.target_of(link)].append((proposal, member, holder, link, mrids))
     loose = []
     for model, links in uses.items():
-        stored = queries.stored_spellings(model, {holder[name] for _, _, holder, name in links})
+        stored = queries.stored_spellings(model, {mrid for *_, mrids in links for mrid in mrids})
         unknown: dict[str, str] = {}
-        for proposal, member, holder, name in links:
-            key = holder[name].lower()
-            holder[name] = stored.get(key) or unknown.setdefault(key, holder[name])
-            if key in unknown:
-                loose.append(LooseLink(proposal, member, model, holder[name]))
+        for proposal, member, holder, link, mrids in links:
+            spelt = sorted({stored.get(mrid.lower()) or unknown.setdefault(mrid.lower(), mrid) for mrid in mrids})
+            holder[link.name] = spelt if isinstance(link, cim.Links) else spelt[0]
+            loose += [LooseLink(proposal, member, model, mrid) for mrid in spelt if mrid.lower() in unknown]
     return loose
 
 
@@ -49,7 +51,8 @@ def create_targets(links: Iterable[LooseLink], names: dict[tuple[Any, str], str]
     wanted: dict[Any, dict[str, None]] = defaultdict(dict)
     for link in links:
         wanted[link.model][link.mrid] = None
+    now = timezone.now()
     for model, mrids in wanted.items():
-        records = ({"mrid": mrid, "name": names.get((model, mrid))} for mrid in mrids)
+        records = ({"mrid": mrid, "name": names.get((model, mrid)), "last_modified": now} for mrid in mrids)
         bulk.copy_records(model, dict(zip(bulk.reserve_ids(model, len(mrids)), records, strict=True)))
     return {model: list(mrids) for model, mrids in wanted.items()}

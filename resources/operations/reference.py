@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from marketreg.core import bulk
 from marketreg.core.findings import Finding, Forbidden, Refused, error, has_errors
@@ -55,11 +56,14 @@ def save(
 def _check(model: Any, proposals: Sequence[Proposal]) -> list[Finding]:
     mrids = [proposal.mrid for proposal in proposals]
     taken = queries.stored_spellings(model._meta.get_field("mrid").model, mrids)
-    existing = set(model.objects.filter(mrid__among=mrids).values_list("mrid", flat=True))
+    schema = schema_of(model)
+    compared = [name for pair in schema.in_order for name in pair]
+    existing = {row.pop("mrid"): row for row in model.objects.filter(mrid__among=mrids).values("mrid", *compared)}
     findings = []
     for proposal in proposals:
         mrid = proposal.mrid
-        found = [error("value.range", text, field=name) for name, text in schema_of(model).breaches(proposal.values)]
+        breaches = schema.breaches(existing.get(mrid, {}) | proposal.values)
+        found = [error("value.range", text, field=name) for name, text in breaches]
         twin = taken.get(mrid.lower(), mrid)
         if twin != mrid or (mrid in existing and proposal.intent is Intent.CREATE):
             found.append(error("reference.duplicate", f"{quoted(twin)} exists already.", field="mrid"))
@@ -75,21 +79,22 @@ def _write(model: Any, proposals: Sequence[Proposal]) -> Counter[str]:
     promoted = _promote(model, mrids)
     stored = {row.mrid: row for row in model.objects.filter(mrid__among=mrids)}
     fields = schema_of(model).fields
+    stamp = {"last_modified": timezone.now()} if "last_modified" in fields else {}
     new, changed, names = [], [], set()
     for proposal in proposals:
         row = stored.get(proposal.mrid)
         if row is None:
-            new.append(without_blanks(proposal.values) | {"mrid": proposal.mrid})
+            new.append(without_blanks(proposal.values) | {"mrid": proposal.mrid} | stamp)
             continue
-        differing = {name for name, value in proposal.values.items() if getattr(row, fields[name].attname) != value}
-        for name in differing:
-            setattr(row, fields[name].attname, proposal.values[name])
-        if differing:
+        differing = {name: v for name, v in proposal.values.items() if getattr(row, fields[name].attname) != v}
+        if differing or row.mrid in promoted:
+            for name, value in (differing | stamp).items():
+                setattr(row, fields[name].attname, value)
+                names.add(name)
             changed.append(row)
-            names |= differing
     if new:
         bulk.copy_records(model, dict(zip(bulk.reserve_ids(model, len(new)), new, strict=True)))
-    if changed:
+    if names:
         model.objects.bulk_update(changed, names, batch_size=1000)
     created, updated = len(new) + len(promoted), len({row.mrid for row in changed} - promoted)
     return Counter(created=created, updated=updated, unchanged=len(proposals) - created - updated)

@@ -24,6 +24,7 @@ CLASS_NAMES = {
     for kind in RESOURCE_KINDS
     for name in (kind.name, kind.model.__name__, kind.model._meta.verbose_name)
 }
+REFERENCE_NAMES = {folded(kind.name): kind for kind in REFERENCE_KINDS}
 RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
     "resource_class": column(cim.Text(), "resource_class", "class", "kind"),
     "effective_from": column(cim.DateTime(), "effective_from"),
@@ -50,14 +51,26 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
 
 
 def _columns(kind: Kind) -> dict[str, Column]:
-    return RESOURCE_COLUMNS if isinstance(kind, ResourceKind) else declared_columns(kind.columns)
+    if isinstance(kind, ResourceKind):
+        return RESOURCE_COLUMNS
+    return declared_columns(kind.columns) | {"kind": column(cim.Text(), "kind")}
 
 
 def _kind(sheet: Sheet, header: int, options: ImportOptions) -> Kind:
-    """The kind that was given; or the one that the sheet is named for; or the one that knows most of its columns."""
-    named = [kind for kind in KIND_OF.values() if folded(kind.name) == folded(sheet.place.sheet)]
-    if options.kind or named:
-        return options.kind or named[0]
+    """The kind that is given, or that the rows or the sheet's name state; or else the one that knows most columns."""
+    if options.kind:
+        return options.kind
+    titles = list(map(folded, sheet.head[header]))
+    stated = []
+    if "kind" in titles:
+        at = titles.index("kind")
+        stated = [folded(row[at]) for row in sheet.head[header + 1 :] if at < len(row)]
+    for name in (*stated, folded(sheet.place.sheet)):
+        if name in REFERENCE_NAMES:
+            return REFERENCE_NAMES[name]
+    for kind in RESOURCE_KINDS:
+        if folded(kind.name) == folded(sheet.place.sheet):
+            return kind
     known = {
         kind: len(Table(sheet, header, _columns(kind), options).positions) for kind in (ALL_RESOURCES, *REFERENCE_KINDS)
     }
@@ -77,7 +90,7 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
             continue
         values = record.values
         mrid, effective_from = values.pop("mrid"), values.pop("effective_from", None)
-        model = _class_of(record, table_model) if of_resources else kind.model
+        model = _class_of(record, table_model) if of_resources else _reference_class(record, kind)
         unread = any(finding.field == "effective_from" for finding in record.findings)
         if not unread and dated.setdefault(mrid, bool(effective_from)) != bool(effective_from):
             message = f"Some rows of {quoted(mrid)} have a date and some have none. Date them all."
@@ -109,3 +122,11 @@ def _class_of(record: Record, table_model: Any) -> Any:
         message = f"{quoted(name)} is not one of: {', '.join(RESOURCE_CLASSES)}."
         record.findings.append(error("resource.class", message, field="resource_class", place=record.place))
     return CLASS_NAMES.get(folded(name), table_model)
+
+
+def _reference_class(record: Record, kind: Kind) -> Any:
+    name = record.values.pop("kind", None)
+    if name is not None and folded(name) != folded(kind.name):
+        message = f"The row is of the kind {quoted(name)}, but the table is read as {kind.name}."
+        record.findings.append(error("value.invalid", message, field="kind", place=record.place))
+    return kind.model

@@ -7,10 +7,11 @@ from typing import Any
 from django import forms
 from django.core import signing
 from django.core.exceptions import BadRequest
+from django.template.loader import render_to_string
 
 from marketreg.core import cim, exact_json
-from marketreg.core.admin.display import shown
-from marketreg.core.admin.widgets import MemberWidget, PartWidget, as_typed
+from marketreg.core.admin.display import shown_linked
+from marketreg.core.admin.widgets import as_typed, widget_for
 from marketreg.core.findings import Finding, Refused, error
 from marketreg.core.schema import Part, Schema, Values, unreadable
 from marketreg.core.values import BadValue
@@ -20,8 +21,7 @@ SALT = "marketreg.form"
 
 class MemberField(forms.Field):
     def __init__(self, member: cim.Member) -> None:
-        widget = PartWidget(member) if isinstance(member, Part) else MemberWidget(member)
-        super().__init__(required=False, label=member.label, help_text=member.help_text, widget=widget)
+        super().__init__(required=False, label=member.label, help_text=member.help_text, widget=widget_for(member))
         self.member = member
 
 
@@ -125,14 +125,26 @@ class RecordForm(DeclaredForm):
 
     def sections(self, order: Sequence[cim.Section], *, editable: bool) -> Iterable[tuple[cim.Section, list[Any]]]:
         """Its rows by section. Someone who cannot edit is shown just the members that have a value."""
-        rows = defaultdict(list)
+        rows: dict[cim.Section, list[Any]] = defaultdict(list)
+        folded: dict[cim.Section, list[Any]] = defaultdict(list)
         for name, member in self.schema.members.items():
             if editable and name in self.members:
-                rows[member.section].append(self.row(name))
+                row = self.row(name)
+                unused = member.minor and not (self[name].value() or self.showing.get(name) or row["findings"])
+                (folded if unused else rows)[member.section].append(row)
             elif self.showing.get(name) is not None and member.editable:
                 findings = [finding for finding in self.findings if finding.field == name]
-                value = shown(member, self.showing[name])
+                value = shown_linked(member, self.showing[name])
                 rows[member.section].append(
                     {"member": member, "value": value, "findings": findings, "is_part": isinstance(member, Part)}
                 )
+        for section, unused_rows in folded.items():
+            rows[section].append(_folded(section, unused_rows))
         return [(section, rows[section]) for section in order if section in rows]
+
+
+def _folded(section: cim.Section, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """One row that opens to show these."""
+    labels = [row["member"].label for row in rows]
+    control = render_to_string("marketreg/widgets/folded.html", {"rows": rows, "labels": labels})
+    return {"member": {"name": f"more-{section.key}", "label": "More"}, "control": control, "is_part": True}

@@ -12,6 +12,7 @@ from django.utils.http import urlencode
 from django.utils.safestring import SafeString
 
 from marketreg.core import cim
+from marketreg.core.admin.display import page_of
 from marketreg.core.schema import Part
 from marketreg.core.values import plain
 
@@ -46,6 +47,8 @@ def control(member: Any, name: str, text: str | None, **attributes: Any) -> Safe
             f"{reverse('admin:autocomplete')}?{urlencode({**source, 'field_name': member.name})}"
         )
         attributes["placeholder"] = "Type to search"
+    elif isinstance(member, cim.Links):
+        attributes.setdefault("placeholder", "mrid; mrid")
     elif isinstance(member, cim.DateTime):
         attributes.setdefault("placeholder", "YYYY-MM-DD HH:MM")
     return format_html('<input type="text" autocomplete="off" value="{}"{}>', text, forms.utils.flatatt(attributes))
@@ -57,7 +60,38 @@ class MemberWidget(forms.Widget):
         self.member = member
 
     def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
-        return control(self.member, name, value, **(attrs or {}))
+        return self.with_way_there(control(self.member, name, value, **(attrs or {})), value)
+
+    def with_way_there(self, shown: SafeString, mrid: str | None) -> SafeString:
+        """A link's input, with a way to the page of the record that it names."""
+        if not (mrid and (page := page_of(self.member, mrid))):
+            return shown
+        return format_html('{}<a class="mr-help" href="{}">Open {}</a>', shown, page, mrid)
+
+
+class LinksWidget(MemberWidget):
+    """An input for each link, named `links-NUMBER`."""
+
+    def value_from_datadict(self, data: Mapping[str, Any], files: Any, name: str) -> list[str]:
+        return [data[key] for key in data if re.fullmatch(rf"{name}-\d+", key)]
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        label, target = self.member.label, self.member.target._meta
+        suggest = reverse(f"admin:{target.app_label}_{target.model_name}_suggest")
+        attributes = {
+            **(attrs or {}),
+            "aria-label": label,
+            "placeholder": "Type to search",
+            "data-suggest": f"{suggest}?",
+        }
+
+        def one(number: int | str, mrid: str) -> SafeString:
+            return self.with_way_there(control(None, f"{name}-{number}", mrid, **attributes), mrid)
+
+        mrids = self.member.parse(value) if isinstance(value, str) else value
+        controls = [one(*pair) for pair in enumerate(mrids or ())]
+        context = {"name": name, "label": label, "controls": controls, "blank": one("__link__", "")}
+        return render_to_string("marketreg/widgets/links.html", context)
 
 
 class PartWidget(MemberWidget):
@@ -95,9 +129,12 @@ class PartWidget(MemberWidget):
     def _entry(self, prefix: str, entry: dict[str, Any]) -> dict[str, Any]:
         fields = dict(self.member.schema.fields)
         declared = fields.pop("points", None)
-        inputs = [(field, control(field, f"{prefix}-{name}", entry.get(name))) for name, field in fields.items()]
+        described: dict[str, Any] = {"inputs": [], "folded": []}
+        for name, field in fields.items():
+            shown = control(field, f"{prefix}-{name}", entry.get(name))
+            described["folded" if field.minor and not entry.get(name) else "inputs"].append((field, shown))
         if declared is None:
-            return {"inputs": inputs}
+            return described
 
         def point(index: int | str, cells: list[str]) -> list[SafeString]:
             return [
@@ -106,4 +143,10 @@ class PartWidget(MemberWidget):
             ]
 
         points = [point(index, cells) for index, cells in enumerate(entry.get("points", ()))]
-        return {"inputs": inputs, "points": points, "blank_point": point("__point__", [])}
+        return described | {"points": points, "blank_point": point("__point__", [])}
+
+
+def widget_for(member: cim.Member) -> MemberWidget:
+    if isinstance(member, Part):
+        return PartWidget(member)
+    return LinksWidget(member) if isinstance(member, cim.Links) else MemberWidget(member)

@@ -40,6 +40,8 @@ IS_BLANK = cim.YesNo(None, "Whether it is blank.")
 def parameters(members: Mapping[str, cim.Member]) -> dict[str, cim.Member]:
     found: dict[str, cim.Member] = {}
     for name, member in members.items():
+        if isinstance(member, cim.Links):
+            member = cim.Identifier(None, f"One of its {member.verbose_name}.")
         found[name] = member
         if not member.required:
             found[f"{name}__isnull"] = IS_BLANK
@@ -55,5 +57,7 @@ def apply(queryset: QuerySet[Any], members: Mapping[str, cim.Member], query: Map
     for parameter, value in query.items():
         name, _, comparison = parameter.partition("__")
         if name in members and (value is not None or not comparison):
+            if isinstance(members[name], cim.Links) and value is not None and comparison != "isnull":
+                parameter, value = f"{name}__overlap", value if comparison else [value]
             queryset = queryset.filter(**{parameter: value})
     return queryset

@@ -56,6 +56,7 @@ _SHAPES = (
     (cim.Number, NUMBER),
     (cim.YesNo, BOOLEAN),
     (cim.DateTime, TIME),
+    (cim.Links, array(STRING)),
     (cim.Points, array(array(nullable(NUMBER)))),
 )
 
