@@ -6,10 +6,10 @@ from typing import Any
 from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
-from knox.models import AuthToken
 
 from marketreg.core.findings import Conflict
 from marketreg.core.models import Role, User
+from marketreg.operating.access import tokens
 from resources.models import ApprovalStage, LeadTime, MarketProfile, Resource
 from resources.models.sections import COSTS
 from resources.signals import market_set_up
@@ -56,4 +56,4 @@ def set_up_market(preset: str | None = None) -> MarketProfile:
 
 
 def new_token(user: User) -> str:
-    return AuthToken.objects.create(user)[1]
+    return tokens.issue(user)[1]

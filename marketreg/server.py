@@ -1,7 +1,9 @@
-"""Runs the web server and the job worker, and stops both when either ends or it is told to."""
+"""Runs the web server and the job worker, starts either again if it dies, and stops both when it is told to."""
 
 import argparse
+import ctypes
 import http.client
+import logging
 import os
 import signal
 import socket
@@ -10,13 +12,15 @@ import sys
 import threading
 from collections.abc import Callable
 
+from django.conf import settings
 from django.db import connections
 
 from marketreg.core.findings import Refused
 
-# As many as a web process has pooled connections.
-THREADS = 8
 SECONDS_TO_STOP = 15
+_PR_SET_PDEATHSIG = 1
+
+log = logging.getLogger(__name__)
 
 
 def port_number(text: str) -> int:
@@ -35,31 +39,45 @@ def require_free(host: str, port: int) -> str:
     return str(address[0])
 
 
-def serve(host: str, port: int, *, workers: int, when_ready: Callable[[str], None]) -> None:
+def stop_with_parent() -> None:
+    """Have Linux stop this process when its parent dies. One that lived on would keep the port from the next server."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def serve(host: str, port: int, *, workers: int, jobs: bool = True, when_ready: Callable[[str], None]) -> None:
     address = require_free(host, port)
     connections.close_all()
     allowed = ",".join(filter(None, [os.environ.get("MARKETREG_ALLOWED_HOSTS"), host]))
-    environment = {**os.environ, "MARKETREG_ALLOWED_HOSTS": allowed}
+    environment = {**os.environ, "MARKETREG_ALLOWED_HOSTS": allowed, "MARKETREG_SUPERVISED": "true"}
     web = ["granian", "--interface", "wsgi", "--host", address, "--port", str(port), "--workers", str(workers)]
-    web += ["--blocking-threads", str(THREADS), "--log-level", "error", "--respawn-failed-workers"]
+    web += ["--blocking-threads", str(settings.WEB_THREADS), "--log-level", "error", "--respawn-failed-workers"]
     web += ["--workers-kill-timeout", str(SECONDS_TO_STOP - 5), "marketreg.wsgi:application"]
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stop.set())
-    # -P keeps a folder of the user's that is called `resources` from standing in for the app.
-    children = [
-        subprocess.Popen([sys.executable, "-P", "-m", *arguments], env=environment, stdout=sys.stderr)
-        for arguments in (web, ["marketreg", "procrastinate", "--skip-checks", "worker"])
-    ]
+
+    def start(arguments: list[str]) -> subprocess.Popen[bytes]:
+        # -P keeps a folder of the user's that is called `resources` from standing in for the app.
+        command = [sys.executable, "-P", "-m", *arguments]
+        return subprocess.Popen(command, env=environment, stdout=sys.stderr, preexec_fn=stop_with_parent)
+
+    parts = {"web server": web} | ({"job worker": ["marketreg", "worker"]} if jobs else {})
+    children = {name: start(arguments) for name, arguments in parts.items()}
     try:
         ready = False
-        while not stop.wait(0.1):
-            if any(child.poll() is not None for child in children):
-                raise Refused("The web server or the job worker stopped. Its output above has the cause.")
+        while not stop.wait(1 if ready else 0.1):
+            for name, child in children.items():
+                if child.poll() is None or stop.wait(0.5):
+                    continue
+                if not ready:
+                    raise Refused(f"The {name} stopped. Its output above has the cause.")
+                log.error("The %s ended with status %s, and is started again.", name, child.returncode)
+                children[name] = start(parts[name])
             if not ready and (ready := _answers(address, port)):
                 when_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
     finally:
-        _stop(children)
+        _stop(list(children.values()))
 
 
 def _answers(address: str, port: int) -> bool:

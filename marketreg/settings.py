@@ -5,12 +5,14 @@ import secrets
 import tempfile
 from datetime import timedelta
 from importlib.metadata import version
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import environ
 import platformdirs
+from django.urls import reverse_lazy
 
 env = environ.Env()
 PACKAGE = Path(__file__).resolve().parent
@@ -32,29 +34,65 @@ def _stored_secret_key() -> str:
     return path.read_text()
 
 
+def _count(name: str, default: int, *, least: int = 0) -> int:
+    text = env.str(name, "").strip() or str(default)
+    if not (text.isdecimal() and int(text) >= least):
+        raise SystemExit(f"marketreg: {name} is {text!r}. Give a whole number, {least} or more.")
+    return int(text)
+
+
+def _networks(name: str) -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(text.strip()) for text in env.list(name, default=[])]
+    except ValueError as cause:
+        raise SystemExit(f"marketreg: {name}: {cause}. Give networks such as 10.1.0.0/16.") from None
+
+
+def _outside(name: str) -> dict[str, Any] | None:
+    url = env.str(name, "")
+    if not url:
+        return None
+    if not url.startswith(("postgres://", "postgresql://")):
+        raise SystemExit(f"marketreg: {name} must start with postgres://.")
+    database = env.db(name)
+    # libpq's URLs give a socket's folder as a percent-encoded host, which django-environ leaves encoded.
+    database["HOST"] = unquote(database["HOST"])
+    # Without these, a machine that has vanished holds its callers for many minutes.
+    patience = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+    return database | {"OPTIONS": patience | database.get("OPTIONS", {})}
+
+
 SECRET_KEY = env.str("MARKETREG_SECRET_KEY", "") or _stored_secret_key()
 DEBUG = env.bool("MARKETREG_DEBUG", False)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.list("MARKETREG_ALLOWED_HOSTS", default=[])]
-if env.bool("MARKETREG_HTTPS", False):
+if _https := env.bool("MARKETREG_HTTPS", False):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+PROXIES = _count("MARKETREG_PROXIES", int(_https))
+RATE_LIMIT = _count("MARKETREG_RATE_LIMIT", 60_000)
+ANONYMOUS_RATE_LIMIT = _count("MARKETREG_ANONYMOUS_RATE_LIMIT", 1200)
+WEBHOOK_NETWORKS = _networks("MARKETREG_WEBHOOK_NETWORKS")
+WEB_THREADS = _count("MARKETREG_THREADS", 8, least=1)
 
-_database: dict[str, Any]
-if env.str("DATABASE_URL", ""):
-    _database = env.db("DATABASE_URL")
-    # libpq's URLs give a socket's folder as a percent-encoded host, which django-environ leaves encoded.
-    _database["HOST"] = unquote(_database["HOST"])
-else:
-    _database = {
-        "ENGINE": "marketreg.core.embedded",
-        "DATA_FOLDER": HOME / "postgres",
-        "NAME": "postgres",
-        "USER": "postgres",
+DATABASES: dict[str, dict[str, Any]] = {
+    "default": _outside("DATABASE_URL")
+    or {"ENGINE": "marketreg.core.embedded", "DATA_FOLDER": HOME / "postgres", "NAME": "postgres", "USER": "postgres"}
+}
+if _replica := _outside("DATABASE_REPLICA_URL"):
+    DATABASES["replica"] = _replica | {"TEST": {"MIRROR": "default"}}
+for _database in DATABASES.values():
+    # Each thread keeps its connection. A pool would make requests wait out its retries while the database is down.
+    _database.update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
+DATABASE_ROUTERS = ["marketreg.core.replica.Router"]
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "marketreg_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
-if _pool_size := env.int("MARKETREG_POOL_SIZE", 0):
-    _database.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": _pool_size, "timeout": 10}
-    _database["CONN_HEALTH_CHECKS"] = True
-DATABASES = {"default": _database}
+}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 INSTALLED_APPS = [
@@ -63,6 +101,7 @@ INSTALLED_APPS = [
     "resources",
     "bidding",
     "dispatch",
+    "marketreg.operating",
     "unfold",
     "unfold.contrib.filters",
     "django.contrib.admin",
@@ -72,26 +111,36 @@ INSTALLED_APPS = [
     "django.contrib.postgres",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "allauth",
+    "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
+    "axes",
     "drf_spectacular",
     "drf_spectacular_sidecar",
-    "knox",
     "pghistory",
     "pgtrigger",
     "procrastinate.contrib.django",
     "rest_framework",
 ]
 MIDDLEWARE = [
-    "marketreg.core.middleware.health_check",
+    "marketreg.operating.health.probes",
+    "marketreg.operating.tracing.trace",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "marketreg.operating.access.limits.body_limit",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "marketreg.core.middleware.refuse_null_characters",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "marketreg.operating.access.limits.rate_limit",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "pghistory.middleware.HistoryMiddleware",
+    "marketreg.operating.tracing.Attribution",
+    "allauth.account.middleware.AccountMiddleware",
+    "axes.middleware.AxesMiddleware",
     "resources.middleware.market_time",
 ]
 ROOT_URLCONF = "marketreg.urls"
@@ -118,6 +167,34 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = "admin:login"
 LOGIN_REDIRECT_URL = "admin:index"
+SESSION_COOKIE_AGE = 12 * 3600
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_LOCKOUT_PARAMETERS = "marketreg.operating.access.sign_in.lock_out_by"
+AXES_LOCKOUT_CALLABLE = "marketreg.operating.access.sign_in.locked_out"
+AXES_CLIENT_IP_CALLABLE = "marketreg.operating.access.callers.address_of"
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_DISABLE_ACCESS_LOG = True
+ACCOUNT_ADAPTER = "marketreg.operating.access.adapters.Accounts"
+ACCOUNT_EMAIL_VERIFICATION = "none"
+# Wrong codes, which axes does not see.
+ACCOUNT_RATE_LIMITS = {"login_failed": f"{AXES_FAILURE_LIMIT}/{AXES_COOLOFF_TIME.seconds}s/key"}
+MFA_TOTP_ISSUER = "marketreg"
+MFA_TOTP_TOLERANCE = 1
+SOCIALACCOUNT_ADAPTER = "marketreg.operating.access.adapters.SingleSignOn"
+if _issuer := env.str("MARKETREG_OIDC_ISSUER", ""):
+    _provider = {
+        "provider_id": "oidc",
+        "name": env.str("MARKETREG_OIDC_NAME", "single sign-on"),
+        "client_id": env.str("MARKETREG_OIDC_CLIENT_ID", ""),
+        "secret": env.str("MARKETREG_OIDC_CLIENT_SECRET", ""),
+        "settings": {"server_url": _issuer.rstrip("/"), "oauth_pkce_enabled": True},
+    }
+    if not _provider["client_id"]:
+        raise SystemExit("marketreg: MARKETREG_OIDC_ISSUER needs MARKETREG_OIDC_CLIENT_ID.")
+    SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": [_provider]}}
 
 # Each request and command switches to the market's own zone, which is data.
 TIME_ZONE = "UTC"
@@ -125,12 +202,12 @@ FORMAT_MODULE_PATH = "marketreg.core.formats"
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
-DATA_UPLOAD_MAX_MEMORY_SIZE = 64 * 2**20
+DATA_UPLOAD_MAX_MEMORY_SIZE = _count("MARKETREG_BODY_LIMIT_MIB", 64, least=1) * 2**20
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
-        "knox.auth.TokenAuthentication",
+        "marketreg.operating.access.callers.BearerToken",
         "rest_framework.authentication.SessionAuthentication",
     ],
     "DEFAULT_PERMISSION_CLASSES": ["marketreg.core.api.protocol.HasARole"],
@@ -141,7 +218,6 @@ REST_FRAMEWORK = {
     "EXCEPTION_HANDLER": "marketreg.core.api.errors.handle",
     "URL_FORMAT_OVERRIDE": None,
 }
-REST_KNOX = {"AUTH_HEADER_PREFIX": "Bearer", "TOKEN_TTL": timedelta(days=365)}
 SPECTACULAR_SETTINGS = {
     "TITLE": "marketreg",
     "DESCRIPTION": "The system of record for an electricity market.",
@@ -162,6 +238,13 @@ UNFOLD = {
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": f"{STATIC_URL}marketreg/icon.svg"}],
     "STYLES": [f"{STATIC_URL}marketreg/admin.css"],
     "DASHBOARD_CALLBACK": "marketreg.dashboard.figures",
+    "ACCOUNT": {
+        "navigation": [
+            {"title": "Change password", "link": reverse_lazy("admin:password_change")},
+            {"title": "Two-factor codes", "link": reverse_lazy("mfa_index")},
+            {"title": "API tokens", "link": reverse_lazy("admin:operating_token_changelist")},
+        ]
+    },
     "SIDEBAR": {"navigation": "marketreg.dashboard.navigation"},
     "COLORS": {
         "primary": {
@@ -182,7 +265,13 @@ UNFOLD = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
+    "formatters": {"json": {"()": "marketreg.operating.logs.JsonLines"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        # The audit log has what this would say.
+        "axes": {"level": "ERROR"},
+        "marketreg.requests": {"level": "INFO" if env.bool("MARKETREG_LOG_REQUESTS", False) else "WARNING"},
+    },
 }

@@ -11,7 +11,7 @@ from marketreg.core.admin.base import RoleAdmin
 from marketreg.core.api import errors
 from marketreg.core.api.views import Router
 
-# Libraries add pages of their own, which know nothing of roles. One of them would let a token be made for anyone.
+# Libraries add pages of their own, which know nothing of roles. Some of them show secrets.
 for model, page in list(admin.site._registry.items()):
     if not isinstance(page, RoleAdmin):
         admin.site.unregister(model)
@@ -29,6 +29,7 @@ api = [
 ]
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("", include("marketreg.operating.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include(api)),
     re_path("^api/", errors.no_such_route),

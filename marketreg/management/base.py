@@ -8,11 +8,12 @@ from datetime import datetime
 from typing import Any
 
 import pghistory
-from django.core.management.base import BaseCommand, CommandError
-from django.db import OperationalError
+from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
 from marketreg import installation
+from marketreg.core import replica
 from marketreg.core.findings import Refused
 from marketreg.core.models import User
 from marketreg.core.values import BadValue, nearest, parse_time
@@ -27,6 +28,11 @@ DJANGO_OPTIONS = {
     "--no-color",
     "--force-color",
 }
+
+
+# Commands that only read, and so can use a replica; and those that change accounts, which take a reason.
+REPORTS = ("export",)
+EXPLAINED = ("user", "token")
 
 
 class WrongCall(CommandError):
@@ -48,23 +54,34 @@ class ProductCommand(BaseCommand):
     suppressed_base_arguments = DJANGO_OPTIONS
     needs_market = True
 
+    def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
+        parser = super().create_parser(prog_name, subcommand, **kwargs)
+        parser.set_defaults(is_report=subcommand in REPORTS)
+        if subcommand in EXPLAINED:
+            parser.add_argument("--reason", help="Why, for the audit log.")
+        return parser
+
     def run(self, **options: Any) -> None:
         raise NotImplementedError
 
     def handle(self, *args: Any, **options: Any) -> None:
         try:
-            with self._in_market() if self.needs_market else nullcontext():
+            with self._in_market(options) if self.needs_market else nullcontext():
                 self.run(**options)
-        except OperationalError as cause:
+        except (OperationalError, InterfaceError) as cause:
             raise CommandError(f"The database cannot be used: {str(cause).strip()}") from None
         except Refused as refusal:
             raise CommandError("\n".join([refusal.detail, *map(str, refusal.findings)])) from None
 
     @contextmanager
-    def _in_market(self) -> Iterator[None]:
+    def _in_market(self, options: dict[str, Any]) -> Iterator[None]:
         if not installation.is_ready():
             raise CommandError("The database is not set up, or is of an older release. Run `marketreg init`.")
-        with timezone.override(queries.market().zone), pghistory.context(operator=system_account()):
+        with (
+            timezone.override(queries.market().zone),
+            pghistory.context(operator=system_account(), reason=options.get("reason")),
+            replica.reading() if options["is_report"] else nullcontext(),
+        ):
             yield
 
     def progress(self, step: str) -> None:

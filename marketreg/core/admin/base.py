@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pghistory
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
@@ -55,7 +56,18 @@ class RoleAdmin(ModelAdmin):
         return TemplateResponse(request, template, frame | context)
 
 
-class AuditedAdmin(RoleAdmin):
+class ExplainedAdmin(RoleAdmin):
+    """Its form asks why, for the audit log."""
+
+    change_form_after_template = "marketreg/reason.html"
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if reason := request.POST.get("audit_reason", "").replace("\x00", "").strip():
+            pghistory.context(reason=reason[:4000])
+        return super().changeform_view(request, *args, **kwargs)
+
+
+class AuditedAdmin(ExplainedAdmin):
     """Its history page shows what the database recorded, so it has changes by the API and by imports too."""
 
     def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:

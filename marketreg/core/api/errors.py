@@ -1,17 +1,18 @@
 """Every error has one shape: {"detail": "...", "findings": [...]}."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import RequestDataTooBig
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.views import defaults
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
 from marketreg.core.findings import Conflict, Finding, Forbidden, Refused
+from marketreg.core.refusals import is_outage, refusal
 
 
 class Stale(Refused):
@@ -22,7 +23,11 @@ class KeyReused(Refused):
     """An Idempotency-Key came again with another request."""
 
 
-STATUSES = {Refused: 400, Forbidden: 403, Conflict: 409, Stale: 412, KeyReused: 422}
+class Gone(Refused):
+    """A cursor names a place that the feed does not have."""
+
+
+STATUSES = {Refused: 400, Forbidden: 403, Conflict: 409, Gone: 410, Stale: 412, KeyReused: 422}
 
 
 def body(detail: str, findings: Iterable[Finding] = ()) -> dict[str, Any]:
@@ -31,7 +36,8 @@ def body(detail: str, findings: Iterable[Finding] = ()) -> dict[str, Any]:
 
 def handle(exception: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(exception, Refused):
-        return Response(body(exception.detail, exception.findings), STATUSES[type(exception)])
+        status = next(STATUSES[kind] for kind in type(exception).__mro__ if kind in STATUSES)
+        return Response(body(exception.detail, exception.findings), status)
     if isinstance(exception, RequestDataTooBig):
         return Response(body(f"The body is over {settings.DATA_UPLOAD_MAX_MEMORY_SIZE // 2**20} MiB. Split it."), 413)
     response = exception_handler(exception, context)
@@ -47,6 +53,6 @@ def no_such_route(request: HttpRequest) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
-    if request.path.startswith("/api/"):
-        return JsonResponse(body("The server failed. Its log has the cause."), status=500)
-    return defaults.server_error(request)
+    if is_outage(sys.exception()):
+        return refusal(request, 503, "The database cannot be used just now. Try again shortly.", retry_after=5)
+    return refusal(request, 500, f"The server failed. Its log has the cause, under {getattr(request, 'id', 'now')}.")

@@ -28,12 +28,14 @@ def once(request: Request, user: User, act: Callable[[], Any]) -> HttpResponse:
         headers = {**call.headers, "Idempotent-Replayed": "true"}
         return HttpResponse(bytes(call.body), "application/json", call.status, headers=headers)
     response = act()
+    # A secret is shown once, and kept nowhere.
+    kept = dict.fromkeys(getattr(response, "secrets", ()))
     IdempotentCall.objects.create(
         user=user,
         key=key,
         fingerprint=fingerprint,
         status=response.status_code,
         headers={name: response[name] for name in ("Location", "ETag") if name in response},
-        body=exact_json.dumps(response.data),
+        body=exact_json.dumps(response.data | kept if kept else response.data),
     )
     return response

@@ -38,4 +38,8 @@ class HasARole(BasePermission):
     message = "This account has no role."
 
     def has_permission(self, request: Request, view: Any) -> bool:
-        return isinstance(request.user, User) and request.user.has_role(*EVERYONE)
+        if not (isinstance(request.user, User) and request.user.has_role(*EVERYONE)):
+            return False
+        roles = getattr(view, "roles", EVERYONE)
+        self.message = f"This is for the role {' or '.join(roles)}."
+        return request.user.has_role(*roles)

@@ -21,7 +21,7 @@ from marketreg.core.api.errors import Stale
 from marketreg.core.api.openapi import STRING, Named, Operation, array, nullable, record, shape_of
 from marketreg.core.findings import Finding, Refused, error
 from marketreg.core.kinds import Kind
-from marketreg.core.models import User
+from marketreg.core.models import EVERYONE, User
 from marketreg.core.schema import Values, unreadable
 from marketreg.core.values import BadValue, nearest, quoted
 
@@ -76,6 +76,8 @@ class Endpoint(ViewSet):
     """Reads the query by the route's declared parameters, and runs each write in a transaction, once per key."""
 
     query: Values
+    # Who may use it at all.
+    roles: tuple[str, ...] = EVERYONE
 
     @property
     def user(self) -> User:
@@ -121,6 +123,12 @@ class Endpoint(ViewSet):
             if not tags & {"*", etag(current()).strip('"')}:
                 raise Stale("The record has changed since you read it. Read it again.")
 
+    def page_size(self) -> int:
+        size = self.query.get("page_size")
+        if size == 0:
+            refuse([error("value.range", "A page holds at least 1 record.", field="page_size")])
+        return min(size or paging.DEFAULT_SIZE, paging.LARGEST_SIZE)
+
     def paged(
         self,
         queryset: QuerySet[Any],
@@ -128,11 +136,7 @@ class Endpoint(ViewSet):
         members: Mapping[str, cim.Member],
         records: Callable[[list[Any]], list[Values]],
     ) -> Response:
-        size = self.query.get("page_size")
-        if size == 0:
-            refuse([error("value.range", "A page holds at least 1 record.", field="page_size")])
-        size = min(size or paging.DEFAULT_SIZE, paging.LARGEST_SIZE)
-        page = paging.page(queryset, ordering, members, self.query.get("cursor"), size)
+        page = paging.page(queryset, ordering, members, self.query.get("cursor"), self.page_size())
         here = self.request.build_absolute_uri()
         links = {name: getattr(page, name) for name in ("next", "previous")}
         links = {name: cursor and replace_query_param(here, "cursor", cursor) for name, cursor in links.items()}

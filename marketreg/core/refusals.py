@@ -1,0 +1,26 @@
+"""Answers that are given without the database: JSON to a program, and a page to a browser."""
+
+from http import HTTPStatus
+
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.template.loader import render_to_string
+
+# SQLSTATE classes: a lost connection, a deadlock, a lack of resources, a shutdown.
+_PASSING = ("08", "40", "53", "57")
+
+
+def refusal(request: HttpRequest, status: int, detail: str, *, retry_after: int | None = None) -> HttpResponse:
+    headers = {"Retry-After": str(retry_after)} if retry_after else {}
+    if request.path.startswith("/api/") or "text/html" not in request.headers.get("Accept", ""):
+        return JsonResponse({"detail": detail, "findings": []}, status=status, headers=headers)
+    page = render_to_string("marketreg/refused.html", {"heading": HTTPStatus(status).phrase, "detail": detail})
+    return HttpResponse(page, status=status, headers=headers)
+
+
+def is_outage(fault: BaseException | None) -> bool:
+    """Whether the database is at fault, so that the same request may succeed later."""
+    if not isinstance(fault, OperationalError | InterfaceError):
+        return False
+    state = getattr(fault.__cause__, "sqlstate", None)
+    return state is None or state.startswith(_PASSING)

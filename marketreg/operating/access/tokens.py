@@ -1,0 +1,54 @@
+"""API tokens. A key is 256 random bits, so a quick hash protects it as well as a slow one would."""
+
+import hashlib
+import secrets
+from datetime import timedelta
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from marketreg.core.models import Role, User
+from marketreg.operating.models import Token
+
+DEFAULT_DAYS = 365
+MOST_DAYS = 3650
+PREFIX_LENGTH = 12
+
+
+def _digest(key: str) -> str:
+    return hashlib.sha256(key.encode(errors="replace")).hexdigest()
+
+
+def issue(user: User, *, name: str = "", days: int = DEFAULT_DAYS, read_only: bool = False) -> tuple[Token, str]:
+    """The token, and its key, which cannot be had again."""
+    prefix = secrets.token_hex(PREFIX_LENGTH // 2)
+    key = prefix + secrets.token_hex(32)
+    expiry = timezone.now() + timedelta(days=days)
+    token = Token.objects.create(
+        user=user, name=name, prefix=prefix, digest=_digest(key), read_only=read_only, expires_at=expiry
+    )
+    return token, key
+
+
+def revoke(tokens: QuerySet[Token]) -> int:
+    return tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
+
+
+def find(key: str) -> Token | None:
+    for token in Token.objects.filter(digest=_digest(key)).select_related("user"):
+        return token
+    return None
+
+
+def fault_of(token: Token | None) -> str | None:
+    """Why it cannot be used, if there is a reason."""
+    if token is None:
+        return "The token is not known."
+    if token.status != "Active":
+        return f"The token is {token.status.lower()}."
+    return None if token.user.is_active else "User inactive or deleted."
+
+
+def visible(user: User | None) -> QuerySet[Token]:
+    """Those that a user may list and revoke."""
+    return Token.objects.all() if user is None or user.has_role(Role.ADMIN) else Token.objects.filter(user=user)

@@ -1,0 +1,14 @@
+from django.apps import AppConfig
+from django.db.models.signals import post_migrate
+
+
+class OperatingConfig(AppConfig):
+    name = "marketreg.operating"
+    verbose_name = "Operations"
+
+    def ready(self) -> None:
+        from marketreg.operating import database
+        from marketreg.operating.audit import kind, receivers  # noqa: F401 (they register themselves)
+        from marketreg.operating.feed import registry  # noqa: F401
+
+        post_migrate.connect(database.equip, sender=self)

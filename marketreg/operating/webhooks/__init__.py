@@ -1,0 +1,1 @@
+"""Sends the feed's events to other systems."""

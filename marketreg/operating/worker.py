@@ -1,0 +1,87 @@
+"""The job process: runs queued jobs, takes over those of workers that died, and sends webhooks."""
+
+import asyncio
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from django.db import connection
+from procrastinate import App
+from procrastinate.contrib.django import app
+from procrastinate.exceptions import ConnectorException, UniqueViolation
+from procrastinate.jobs import Status
+from psycopg import OperationalError
+
+from marketreg.operating.webhooks import deliveries
+
+SECONDS_BETWEEN_HEARTBEATS = 5
+SECONDS_TO_STALL = 30
+# A job that has ended its worker this often would only end the next.
+MOST_TAKEOVERS = 5
+SENDERS = 4
+
+log = logging.getLogger(__name__)
+
+
+def _repeat(step: Callable[[], bool], stop: threading.Event) -> None:
+    """Call again at once while it says that there is more to do, and otherwise each second."""
+    while not stop.is_set():
+        try:
+            if step():
+                continue
+        except Exception:
+            log.exception("Webhooks are held up, and will be tried again.")
+            connection.close()
+            stop.wait(2)
+        stop.wait(1)
+
+
+async def _take_over(jobs: App) -> None:
+    for job in await jobs.job_manager.get_stalled_jobs(seconds_since_heartbeat=SECONDS_TO_STALL):
+        log.warning("The worker of job %s has gone.", job.id)
+        if job.attempts < MOST_TAKEOVERS:
+            # This fails if the same work is queued already.
+            with suppress(UniqueViolation):
+                await jobs.job_manager.retry_job(job)
+                continue
+        await jobs.job_manager.finish_job(job, Status.FAILED, delete_job=False)
+
+
+async def _work(jobs: App, stop: threading.Event) -> None:
+    async with jobs.open_async():
+        running = asyncio.create_task(
+            jobs.run_worker_async(
+                concurrency=2,
+                install_signal_handlers=False,
+                delete_jobs="successful",
+                update_heartbeat_interval=SECONDS_BETWEEN_HEARTBEATS,
+                stalled_worker_timeout=SECONDS_TO_STALL,
+            )
+        )
+        try:
+            while not (running.done() or stop.is_set()):
+                await _take_over(jobs)
+                await asyncio.to_thread(stop.wait, 2)
+        finally:
+            # A worker that is cancelled finishes its jobs first.
+            running.cancel()
+            with suppress(asyncio.CancelledError):
+                await running
+
+
+def run() -> None:
+    """Until it is told to stop. It outlasts a database that goes away."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    for step in (deliveries.queue, *[deliveries.send_next] * SENDERS):
+        threading.Thread(target=_repeat, args=(step, stop), daemon=True).start()
+    while not stop.is_set():
+        try:
+            with app.replace_connector(app.connector.get_worker_connector()) as jobs:  # type: ignore[attr-defined]
+                asyncio.run(_work(jobs, stop))
+        except (ConnectorException, OperationalError) as fault:
+            log.warning("Jobs wait for the database: %s", fault.__cause__ or fault)
+        stop.wait(1)

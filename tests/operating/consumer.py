@@ -1,0 +1,41 @@
+"""A downstream system, as docs/feed.md describes one."""
+
+import json
+from collections import defaultdict
+
+
+class Consumer:
+    def __init__(self, api, *, from_snapshot=False, **query):
+        self.api, self.cursor, self.copy, self.events = api, "", defaultdict(dict), []
+        if from_snapshot:
+            snapshot = self.read("snapshot/", **query)
+            self.cursor = snapshot["cursor"]
+            for kind, records in snapshot["records"].items():
+                self.copy[kind] = by_key(records)
+
+    def read(self, path, **query):
+        answer = self.api.get(path, **query)
+        assert answer.status_code == 200, answer.text
+        return json.loads(b"".join(answer))
+
+    def follow(self, page_size=1000):
+        """Returns the new events."""
+        seen = len(self.events)
+        while True:
+            page = self.read("events/", after=self.cursor, page_size=page_size)
+            for event in page["results"]:
+                if event["effect"] == "put":
+                    self.copy[event["kind"]][event["key"]] = event["data"]
+                elif event["effect"] == "remove":
+                    del self.copy[event["kind"]][event["key"]]
+            self.events += page["results"]
+            self.cursor = page["cursor"]
+            if not page["next"]:
+                return self.events[seen:]
+
+    def news(self):
+        return [(event["type"], event["key"]) for event in self.follow() if event["kind"] != "change-requests"]
+
+
+def by_key(records):
+    return {str(record.get("mrid") or record["id"]): record for record in records}
