@@ -73,7 +73,7 @@ class _Inputs(HTMLParser):
 
     def handle_data(self, data):
         if self.open and self.open[0] == "textarea":
-            self.values[self.open[1]] += data.removeprefix("\n").replace("\n", "\r\n")
+            self.values[self.open[1]] += data.replace("\r\n", "\n").removeprefix("\n").replace("\n", "\r\n")
 
     def handle_endtag(self, tag):
         self.templates -= tag == "template"

@@ -4,7 +4,7 @@ from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
-from marketreg.demo import fleet, story
+from marketreg.demo import bids, fleet, story
 from resources.models import Affiliation, MarketProfile
 
 
@@ -13,6 +13,8 @@ def populate(password: str) -> dict[str, User]:
     hashed = make_password(password)
     users = {role: User.objects.create(username=role, roles=[role], password=hashed) for role in Role.values}
     MarketProfile.objects.update(name="Demo market")
-    story.tell(users, timezone.now())
+    now = timezone.now()
+    story.tell(users, now)
     Affiliation.objects.create(user=users[Role.PARTICIPANT], participant_id=fleet.OWN_PARTICIPANT)
+    bids.place(users, now)
     return users

@@ -5,6 +5,7 @@ from threading import Barrier
 
 import pytest
 from django.db import DatabaseError, connection, transaction
+from django.utils import timezone
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -118,13 +119,14 @@ def test_the_database_itself_protects_what_is_recorded(market, statement):
 
 def race(*calls):
     """Run each call on a connection of its own, all at once."""
-    start = Barrier(len(calls))
+    start, zone = Barrier(len(calls)), timezone.get_current_timezone()
 
     def run(call):
         try:
             connection.ensure_connection()
             start.wait(10)
-            return call()
+            with timezone.override(zone):
+                return call()
         except Conflict as conflict:
             return conflict
         finally:

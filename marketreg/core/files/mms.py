@@ -41,13 +41,16 @@ def read(
     *,
     required: Mapping[str, Collection[str]],
     key: str = "DUID",
+    only: tuple[str, str] | None = None,
 ) -> Iterator[tuple[str, Record | None]]:
-    """Each data row, with its table's name. Rows of a table that is not wanted come as None.
+    """Each data row, with its table's name. Rows that are not wanted come as None.
 
     `tables` gives the parser of each wanted column. Columns move between versions, so they are found by name.
+    `only` is a required column and the one value of it that is wanted.
     """
     table, width, count, footer = "", 0, 0, None
     readers: list[tuple[str, int, cim.Member, dict[Any, Any]]] = []
+    sieve: int | None = None
     for index, row in enumerate(sheet.rows()):
         tag = _tag(row)
         count += bool(tag)
@@ -58,9 +61,10 @@ def read(
                 raise Unreadable(f"Table {table} lacks {', '.join(missing)}.", sheet.at(index), "file.missing-column")
             wanted = tables.get(table, {}).items()
             readers = [(name, titles.index(name, 4), parser, {}) for name, parser in wanted if name in titles[4:]]
+            sieve = titles.index(only[0], 4) if only and table in tables else None
             if table not in tables:
                 findings.append(warning("file.skipped", f"Table {table} is not read.", place=sheet.at(index)))
-        elif tag == "D" and table not in tables:
+        elif tag == "D" and (table not in tables or (only and sieve and len(row) > sieve and row[sieve] != only[1])):
             yield table, None
         elif tag == "D":
             place = sheet.at(index)

@@ -1,0 +1,238 @@
+"""The page on which a participant enters a day's bid."""
+
+import re
+from datetime import UTC, date, datetime
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+from django.utils.http import urlencode
+
+from bidding import queries
+from bidding.admin import detail
+from bidding.admin.sheet import Line, Sheet
+from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid_class_of
+from bidding.models.bids import SECTIONS
+from bidding.models.enums import Product, Status
+from bidding.models.fields import Day
+from bidding.offers import VARYING, Offer, Verdict
+from bidding.operations import intake
+from bidding.readers import rows
+from bidding.terms import Terms
+from bidding.trading_day import DAILY_MARKETS, DAY
+from marketreg.core import cim
+from marketreg.core.admin.base import RoleAdmin, user_of
+from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.findings import error, has_errors
+from marketreg.core.models import Role
+from marketreg.core.schema import Values, schema_of, without_blanks
+from marketreg.core.values import plain
+from resources import access
+from resources.models import RegisteredResource
+from resources.models.enums import MarketType
+
+CHOOSER = cim.detached(
+    resource=cim.Identifier(None, verbose_name="Resource"),
+    market_type=cim.Choice(choices=MarketType, verbose_name="market"),
+    trading_date=Day(),
+    product=cim.Choice(choices=Product),
+)
+ENERGY_COLUMNS = {
+    GeneratingBid: ("operating_mode", "minimum_economic_mw", "maximum_economic_mw", "self_sched_mw"),
+    LoadBid: ("min_load", "maximum_economic_mw", "self_sched_mw"),
+    InterTieBid: ("minimum_economic_mw", "maximum_economic_mw", "self_sched_mw"),
+}
+NOT_IN_TERMS = ("resource", "market_type", "start_time", "stop_time", "created_date_time", "product_bids")
+_ROW_KEY = re.compile(r"([0-9]{1,11})_([0-9]{1,11})-mw_1")
+
+
+def _next_open_day(terms: Terms, market_type: str) -> date:
+    now = timezone.now()
+    day = terms.calendar.day_of(now)
+    for _ in range(14 if market_type in DAILY_MARKETS else 0):
+        bounds = terms.calendar.bounds(day)
+        if not (market := terms.market(market_type, bounds[0])) or terms.gate(market, *bounds).closes > now:
+            break
+        day += DAY
+    return day
+
+
+def page(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    user, terms = user_of(request), Terms()
+    if not user.has_role(Role.PARTICIPANT):
+        raise PermissionDenied
+    asked = DeclaredForm(CHOOSER, request.GET)
+    choice: Values = {"market_type": MarketType.DAY_AHEAD.value, "product": Product.ENERGY.value} | without_blanks(
+        asked.values
+    )
+    choice.setdefault("trading_date", _next_open_day(terms, choice["market_type"]))
+    chooser = DeclaredForm(CHOOSER, values=choice)
+    chooser.findings = asked.findings
+    start, stop = terms.calendar.bounds(choice["trading_date"])
+    owned = RegisteredResource.states.filter(market_participant__mrid__in=access.acts_for(user))
+    own = {
+        row.mrid: row
+        for moment in (stop - DAY / 24, start)
+        for row in owned.at(moment).only("mrid", "name", "resource_class")
+    }
+    own = {mrid: row for mrid, row in sorted(own.items()) if bid_class_of(row.resource_class)}
+    context: dict[str, Any] = {
+        "chooser": [chooser.row(name) for name in list(CHOOSER)[1:]],
+        "own": own.values(),
+        "choice": choice,
+    }
+    if "resource" in choice and not asked.findings:
+        if choice["resource"] not in own:
+            messages.error(request, "That resource is not one that you can bid for on that day.")
+        elif terms.market(choice["market_type"], start) is None:
+            messages.error(request, "There is no such market on that day.")
+        else:
+            entry = Entry(request, terms, choice, bid_class_of(own[choice["resource"]].resource_class))
+            if request.method == "POST" and (destination := entry.act()):
+                return redirect(destination)
+            context |= entry.context()
+    return admin.page(request, "bidding/grid.html", "Enter a bid", **context)
+
+
+class Entry:
+    """The grid for one resource, market, day and product. The bid's other products are carried over as they stand."""
+
+    def __init__(self, request: HttpRequest, terms: Terms, choice: Values, model: Any) -> None:
+        self.request, self.terms, self.choice, self.model = request, terms, choice, model
+        self.user, self.product = user_of(request), choice["product"]
+        self.bounds = terms.calendar.bounds(choice["trading_date"])
+        self.market = terms.market(choice["market_type"], self.bounds[0])
+        self.bases = self._bases()
+        self.periods = [period for base in self.bases for period in base.effective_periods()]
+        own = [period for period in self.periods if period["product"] == self.product]
+        names = ENERGY_COLUMNS[model] if self.product == Product.ENERGY else ("self_sched_mw",)
+        segments = max([getattr(self.market, "max_segments", 1), *(len(period.get("points", ())) for period in own)])
+        self.sheet = Sheet(names, segments, [self._line(start, stop, own) for start, stop in self._row_times(own)])
+        members = {
+            name: member
+            for name, member in schema_of(model).members.items()
+            if member.editable and name not in (*NOT_IN_TERMS, *ENERGY_COLUMNS[model])
+        }
+        self.shown_terms = {
+            name: value for base in self.bases[-1:] for name, value in base.values.items() if name != "comment"
+        }
+        data = request.POST if request.method == "POST" else None
+        self.form = DeclaredForm(members, data, self.shown_terms, "bid.range")
+        self.verdicts: list[Verdict] = []
+        self.general: list[Any] = []
+
+    def _bases(self) -> list[Offer]:
+        """The bids that it starts from: those that stand, or the revision that `?source=` names."""
+        of_day = queries.bids(self.user).filter(
+            resource=self.choice["resource"],
+            market_type=self.choice["market_type"],
+            trading_date=self.choice["trading_date"],
+        )
+        source = self.request.GET.get("source", "")
+        named = list(of_day.filter(pk=source)) if source.isascii() and source.isdecimal() else []
+        standing = of_day.filter(state=Status.VALID).exclude(slot_start__in=[bid.slot_start for bid in named])
+        return list(queries.offers([*standing.order_by("pk"), *named]).values())
+
+    def _row_times(self, own: list[Values]) -> list[tuple[datetime, datetime]]:
+        first, last = self.bounds
+        edges = {*self.terms.calendar.steps(self.choice["trading_date"]), last}
+        if self.request.method == "POST":
+            keys = filter(None, map(_ROW_KEY.fullmatch, self.request.POST))
+            edges |= {datetime.fromtimestamp(int(stamp), UTC) for key in keys for stamp in key.groups()}
+        else:
+            edges |= {period[edge] for period in own for edge in rows.TIMES}
+        return list(pairwise(sorted(edge for edge in edges if first <= edge <= last)))
+
+    def _line(self, start: datetime, stop: datetime, own: list[Values]) -> Line:
+        period = next((each for each in own if each["start_time"] <= start < each["stop_time"]), {})
+        line = Line(start, stop, period)
+        if self.market and self.choice["market_type"] not in DAILY_MARKETS:
+            slot = self.terms.calendar.slot(self.choice["market_type"], start)
+            # A row that was sent is judged, so that a gate which closed meanwhile is reported.
+            was_sent = f"{line.key}-mw_1" in self.request.POST
+            line.is_closed = not was_sent and self.terms.gate(self.market, *slot).closes <= timezone.now()
+        return line
+
+    def _offers(self) -> list[Offer]:
+        self.sheet.fill(self.request.POST)
+        given = self.form.values
+        # A limit that the terms give is each period's unless the period had one of its own.
+        shared = {name for name in VARYING if name in given}
+        head = {name: self.choice[name] for name in ("resource", "market_type")}
+        records = []
+        for line, record in self.sheet.records():
+            taken = {name for name in shared if line.period.get(name) == self.shown_terms.get(name)}
+            values = {name: value for name, value in record.values.items() if name not in taken}
+            records.append(record._replace(values=values | head | {"product": self.product}))
+        offers = rows.offers_of(records, self.terms.calendar, self.model)
+        slot_of = partial(self.terms.calendar.slot, head["market_type"])
+        filled = {slot_of(offer.start): offer for offer in offers}
+        is_open = {slot_of(line.start) for line in self.sheet.lines if not line.is_closed}
+        for base in self.bases:
+            others = [period for period in base.effective_periods() if period["product"] != self.product]
+            if others and slot_of(base.start) in is_open:
+                offer = filled.setdefault(slot_of(base.start), Offer(self.model, dict(head), []))
+                inherited = {
+                    name: self.shown_terms.get(name)
+                    for name in (*shared, *(VARYING if self.product == Product.ENERGY else ()))
+                }
+                offer.periods += [
+                    {n: v for n, v in period.items() if n not in inherited or inherited[n] != v} for period in others
+                ]
+                offer.places += [offer.place] * len(others)
+        for offer in filled.values():
+            offer.values |= without_blanks(given)
+            offer.values["start_time"] = min(period["start_time"] for period in offer.periods)
+            offer.values["stop_time"] = max(period["stop_time"] for period in offer.periods)
+            offer.findings += self.form.findings
+        return list(filled.values())
+
+    def act(self) -> str | None:
+        """Check or submit. Returns where to go next, or None to show the grid again with its findings."""
+        submitting = "_submit" in self.request.POST
+        if not (offers := self._offers()):
+            self.general = [
+                (error("bid.curve", "The grid is empty. To withdraw a bid, cancel it on its own page."), "")
+            ]
+            return None
+        self.verdicts = intake.submit(offers, user=self.user, validate_only=not submitting)
+        findings = list({repr(each): each for verdict in self.verdicts for each in verdict.findings}.values())
+        if submitting and not has_errors(findings):
+            new = [verdict for verdict in self.verdicts if verdict.outcome != "unchanged"]
+            messages.success(
+                self.request, "The bid is valid, and stands." if new else "That is the bid that stands already."
+            )
+            if len(self.verdicts) == 1:
+                return detail.address(ResourceBid.objects.get(mrid=self.verdicts[0].mrid).pk)
+            return f"{self.request.path}?{urlencode(self.choice)}"
+        unplaced = [finding for finding in findings if not self.sheet.show(finding, self.product)]
+        self.form.findings = [finding for finding in unplaced if finding.field in self.form.members]
+        self.general = detail.located(unplaced)
+        return None
+
+    def context(self) -> dict[str, Any]:
+        unit = detail.registration_at(self.request, self.choice["resource"], self.bounds[0])
+        term_rows = self.form.rows()
+        is_daily = self.choice["market_type"] in DAILY_MARKETS
+        return {
+            "sheet": self.sheet,
+            "sections": [
+                (s, rows) for s in SECTIONS if (rows := [row for row in term_rows if row["member"].section == s])
+            ],
+            "terms_open": bool(self.form.findings),
+            "general": self.general,
+            "verdicts": self.verdicts,
+            "failed": [verdict for verdict in self.verdicts if not verdict.is_valid],
+            "submitted": "_submit" in self.request.POST,
+            "lowest": unit.get("minimum_operating_limit", 0),
+            "highest": unit.get("maximum_operating_limit", unit.get("maximum_consumption")),
+            "gate": self.terms.gate(self.market, *self.bounds) if self.market and is_daily else None,
+            "other_products": sorted(
+                {Product(p["product"]).label for p in self.periods if p["product"] != self.product}
+            ),
+        }

@@ -1,0 +1,100 @@
+"""The supply stack, the must-offer report and default bids."""
+
+from decimal import Decimal
+from itertools import accumulate
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+
+from bidding import queries, stack
+from bidding.admin import detail, drawing
+from bidding.models import ResourceBid
+from bidding.models.fields import Day
+from bidding.operations import must_offer as generated_bids
+from bidding.terms import Terms
+from bidding.trading_day import DAY
+from marketreg.core import cim
+from marketreg.core.admin.base import RoleAdmin, user_of
+from marketreg.core.admin.charts import Series, chart
+from marketreg.core.admin.questions import asked
+from marketreg.core.findings import error
+from resources import access
+from resources.models import RegisteredGenerator, RegisteredInterTie
+from resources.models.enums import InterTieDirection, MarketType
+from resources.timeline import Registration
+
+STACK = cim.detached(
+    at=cim.DateTime(None, "Any time in the hour.", verbose_name="time"),
+    market_type=cim.Choice(None, "Blank: real time where there is a bid.", choices=MarketType, verbose_name="market"),
+)
+MUST_OFFER = cim.detached(trading_date=Day())
+DEFAULT = cim.detached(
+    resource=cim.Identifier(None, "A generator's mrid.", verbose_name="Generator"),
+    as_of=cim.DateTime(None, "Blank for now."),
+)
+
+
+def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    generated_bids.generate()
+    user = user_of(request)
+    form = asked(STACK, request, at=Terms().calendar.floor(timezone.now()))
+    moment = form.values["at"]
+    bids = list(
+        queries.standing(queries.bids(user), moment, form.values.get("market_type")).only("bid_class", "resource")
+    )
+    exporters = RegisteredInterTie.states.at(moment).filter(direction=InterTieDirection.EXPORT)
+    blocks = stack.supply_stack(queries.offers(bids, moment).values(), set(exporters.values_list("mrid", flat=True)))
+    totals = list(accumulate(block.mw for block in blocks))
+    lowest = min([Decimal(0), *(block.price for block in blocks if block.price is not None)])
+    corners: dict[bool, list[Any]] = {True: [], False: []}
+    for block, total in zip(blocks, totals, strict=True):
+        price = lowest if block.price is None else block.price
+        corners[block.price is None] += [(total - block.mw, price, block.resource), (total, price, block.resource)]
+    series = [Series("Self-scheduled", corners[True], colour="amber"), Series("Offered", corners[False])]
+    pages = {bid.resource_id: detail.address(bid.pk) for bid in bids}
+    rows = [(block, total, pages[block.resource]) for block, total in zip(blocks, totals, strict=True)]
+    return admin.page(
+        request,
+        "bidding/stack.html",
+        "Supply stack",
+        form=form,
+        chart=chart(
+            "stack", "Price against cumulative MW. The table has the figures.", "Cumulative MW", "$/MWh", series
+        ),
+        page=Paginator(rows, 100).get_page(request.GET.get("page")),
+        total=totals[-1] if totals else None,
+        is_whole=access.sees_everything(user),
+    )
+
+
+def must_offer(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    generated_bids.generate()
+    terms = Terms()
+    form = asked(MUST_OFFER, request, trading_date=terms.calendar.day_of(timezone.now()) + DAY)
+    report = queries.must_offer_report(user_of(request), form.values["trading_date"], terms)
+    report.sort(key=lambda row: ("Missing", "Partial", "Generated", "Offered").index(row["coverage"]))
+    page = Paginator(report, 200).get_page(request.GET.get("page"))
+    ids = dict(ResourceBid.objects.filter(mrid__in=[row["bid"] for row in page]).values_list("mrid", "pk"))
+    rows = [row | {"link": row["bid"] and detail.address(ids[row["bid"]])} for row in page]
+    bounds = terms.calendar.bounds(form.values["trading_date"])
+    market = terms.market(MarketType.DAY_AHEAD, bounds[0])
+    gate = market and terms.gate(market, *bounds)
+    return admin.page(
+        request, "bidding/must_offer.html", "Must-offer report", form=form, rows=rows, page=page, gate=gate
+    )
+
+
+def default_bid(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    form = asked(DEFAULT, request)
+    context: dict[str, Any] = {}
+    if mrid := form.values.get("resource"):
+        moment = form.values.get("as_of") or timezone.now()
+        unit = detail.registration_at(request, mrid, moment)
+        if unit and Registration(unit).is_a(RegisteredGenerator):
+            default = queries.default_bid_of(unit, Terms(), moment)
+            context = {"unit": unit, "default": default, "chart": drawing.offer_chart(None, unit, default)}
+        else:
+            form.findings.append(error("bid.resource", "There is no such generator at that time.", field="resource"))
+    return admin.page(request, "bidding/default_bid.html", "Default bids", form=form, **context)

@@ -1,0 +1,15 @@
+"""The routes for bids."""
+
+from bidding import kinds
+from bidding.api.bids import BidEndpoint, StandingEndpoint
+from bidding.api.reports import DefaultBidEndpoint, MustOfferEndpoint
+from marketreg.core.api.views import KindEndpoint, Router
+
+
+def add_routes(router: Router) -> None:
+    for kind in (kinds.ALL_BIDS, *kinds.BID_KINDS):
+        BidEndpoint.serve(router, kind)
+    KindEndpoint.serve(router, kinds.BID_SETS)
+    router.register("standing-bids", StandingEndpoint, basename="standing-bids")
+    router.register("default-bids", DefaultBidEndpoint, basename="default-bids")
+    router.register("must-offer", MustOfferEndpoint, basename="must-offer")

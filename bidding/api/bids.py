@@ -1,0 +1,155 @@
+"""Routes that take bids, act on them, and say which stand."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.urls import reverse
+from django.utils import timezone
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from bidding import queries, terms
+from bidding.kinds import ALL_BIDS
+from bidding.models import ResourceBid
+from bidding.models.enums import Status
+from bidding.models.fields import Day
+from bidding.offers import Verdict
+from bidding.operations import intake, lifecycle, must_offer
+from bidding.readers import documents
+from marketreg.core import cim
+from marketreg.core.api import filters
+from marketreg.core.api.openapi import (
+    FINDING,
+    INTEGER,
+    STRING,
+    TIME,
+    Named,
+    Operation,
+    array,
+    nullable,
+    record,
+    shape_of,
+)
+from marketreg.core.api.views import PAGING, Endpoint, KindEndpoint, etag, page_shape, record_shape
+from marketreg.core.findings import Forbidden, Place, Refused, error
+from marketreg.core.models import Role
+from marketreg.core.values import BadValue
+from resources.models.enums import MarketType
+
+OUTCOMES = ("created", "updated", "unchanged", "invalid", "refused")
+VERDICT = Named(
+    "BidVerdict",
+    record(
+        **dict.fromkeys(("resource", "market_type", "mrid"), nullable(STRING)),
+        **dict.fromkeys(("start_time", "stop_time"), nullable(TIME)),
+        **dict.fromkeys(("row", "revision_number"), nullable(INTEGER)),
+        status={"type": "string", "enum": Status.values},
+        outcome={"type": "string", "enum": list(OUTCOMES)},
+        findings=array(FINDING),
+    ),
+)
+VERDICTS = Named("BidVerdicts", record(results=array(VERDICT), **dict.fromkeys(OUTCOMES, INTEGER)))
+TRIAL = cim.detached(validate_only=cim.YesNo(None, "Give the verdicts, and store nothing."))
+COMMENT = cim.detached(comment=cim.LongText(None, "Kept with the cancellation."))
+
+
+class Days(cim.Document):
+    editable = True
+
+    def convert(self, raw: Any) -> list[Any]:
+        if not isinstance(raw, list) or not all(isinstance(day, str) for day in raw):
+            raise BadValue("Give a list of dates, each like 2026-03-01.")
+        return [Day().convert(day) for day in raw]
+
+
+TARGETS = cim.detached(trading_dates=Days("The days to copy it to.", array({"type": "string", "format": "date"})))
+
+
+def verdicts_body(verdicts: list[Verdict]) -> dict[str, Any]:
+    counts = {outcome: sum(verdict.outcome == outcome for verdict in verdicts) for outcome in OUTCOMES}
+    return {**counts, "results": [verdict.as_json() for verdict in verdicts]}
+
+
+class BidEndpoint(KindEndpoint):
+    lookup_value_regex = "[^/]+"
+
+    def describe_create(self) -> Operation:
+        summary = "Submit a bid, or an array of them; each gets its own verdict"
+        body = {"anyOf": [record_shape(self.kind), array(record_shape(self.kind))]}
+        return Operation(summary, {"anyOf": [VERDICT, VERDICTS]}, TRIAL, body, status="2XX")  # type: ignore[arg-type]
+
+    def create(self, request: Request) -> Response:
+        if not self.user.has_role(Role.PARTICIPANT):
+            message = "Only a participant's own user may bid."
+            raise Forbidden(message, [error("bid.authority", message)])
+        data: Any = request.data
+        is_one = isinstance(data, Mapping)
+        if not (is_one or (isinstance(data, list) and data and all(isinstance(entry, dict) for entry in data))):
+            raise Refused("The body must be a JSON object, or an array of them.")
+        objects = [(Place(), data)] if is_one else [(Place(row=number), entry) for number, entry in enumerate(data, 1)]
+        model = None if self.kind.model is ResourceBid else self.kind.model
+        offers = documents.offers_of(objects, terms.calendar(), model)
+        verdicts = intake.submit(offers, user=self.user, validate_only=bool(self.query.get("validate_only")))
+        return self._one(verdicts[0]) if is_one and len(verdicts) == 1 else Response(verdicts_body(verdicts))
+
+    def _one(self, verdict: Verdict) -> Response:
+        """A lone bid that is not valid is an error to its sender, though it is kept."""
+        body = verdict.as_json()
+        headers = (
+            {"Location": self.request.build_absolute_uri(reverse("bids-detail", args=[verdict.mrid]))}
+            if verdict.mrid
+            else {}
+        )
+        if verdict.is_valid:
+            return Response(body, 201 if verdict.mrid and verdict.outcome != "unchanged" else 200, headers=headers)
+        errors = [finding for finding in verdict.findings if finding.is_error]
+        detail = errors[0].message if len(errors) == 1 else f"The bid has {len(errors)} errors."
+        status = 403 if any(finding.rule == "bid.authority" for finding in errors) else 400
+        return Response({"detail": detail, **body}, status, headers=headers)
+
+    def describe_cancel(self) -> Operation:
+        return Operation(
+            "Cancel a bid that stands, before its gate closes", record_shape(self.kind), COMMENT, shape_of(COMMENT)
+        )
+
+    @action(["post"], detail=True)
+    def cancel(self, request: Request, **path: str) -> Response:
+        comment, bid = self.arguments(COMMENT).get("comment") or "", self.row()
+        self.require_match(lambda: self.whole_record(bid))
+        lifecycle.cancel(bid, user=self.user, comment=comment)
+        whole = self.whole_record(self.row())
+        return Response(whole, headers={"ETag": etag(whole)})
+
+    def describe_copy(self) -> Operation:
+        return Operation("Submit a bid again, for the same times of other days", VERDICTS, TRIAL, shape_of(TARGETS))
+
+    @action(["post"], detail=True)
+    def copy(self, request: Request, **path: str) -> Response:
+        given = self.arguments(TARGETS)
+        days, trial = given.get("trading_dates") or [], bool(given.get("validate_only"))
+        return Response(verdicts_body(lifecycle.copy(self.row(), days, user=self.user, validate_only=trial)))
+
+
+STANDING_FILTERS = {name: ALL_BIDS.comparable[name] for name in ("resource", "market_participant")}
+STANDING = {
+    **cim.detached(
+        at=cim.DateTime(None, "Now by default."),
+        market_type=cim.Choice(None, "By default a real-time bid, or else the day-ahead one.", choices=MarketType),
+    ),
+    **filters.parameters(STANDING_FILTERS),
+    **PAGING,
+}
+
+
+class StandingEndpoint(Endpoint):
+    def describe_list(self) -> Operation:
+        summary = "The bid that stands for each resource at a time, with only the periods that hold then"
+        return Operation(summary, page_shape(record_shape(ALL_BIDS)), STANDING)
+
+    def list(self, request: Request) -> Response:
+        must_offer.generate()
+        moment = self.query.get("at") or timezone.now()
+        found = queries.standing(queries.bids(self.user), moment, self.query.get("market_type"))
+        found = ALL_BIDS.slim(filters.apply(found, STANDING_FILTERS, self.query))
+        return self.paged(found, ["resource"], STANDING_FILTERS, lambda rows: ALL_BIDS.records(rows, moment))

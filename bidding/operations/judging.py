@@ -1,0 +1,97 @@
+"""Puts a batch of offers before the rules, with the registrations and the rival bids that they need."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+
+from bidding import queries
+from bidding.models import bid_class_of
+from bidding.models.enums import OperatingMode
+from bidding.offers import VARYING, Offer
+from bidding.rules import Case, judge
+from bidding.rules.whole import sender_acts_for_the_resource
+from bidding.terms import Terms
+from marketreg.core.findings import Finding, error
+from marketreg.core.schema import schema_of
+from marketreg.core.values import quoted
+from resources import queries as registry
+from resources.timeline import Timeline
+
+# Any class of bid may have these in a period, though only a generator's has them as fields of its own.
+FOR_EVERY_CLASS = ("minimum_economic_mw", "maximum_economic_mw", "operating_mode")
+
+
+class Judge:
+    def __init__(self, offers: Sequence[Offer], terms: Terms, timelines: dict[str, Timeline] | None = None) -> None:
+        self.terms = terms
+        placed = [offer for offer in offers if offer.is_placed]
+        if timelines is None and placed:
+            during = min(offer.start for offer in placed), max(max(offer.start, offer.stop) for offer in placed)
+            mrids = {offer.resource for offer in placed}
+            timelines = registry.timelines(mrids, during=during)
+            # A resource whose registration begins after the bid exists all the same.
+            timelines |= registry.timelines(mrids - timelines.keys())
+        self.timelines = timelines or {}
+        self.must_run: dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        if in_sets := [offer for offer in placed if "bid_set" in offer.values]:
+            slots = {terms.calendar.slot(offer.market_type, offer.start)[0] for offer in in_sets}
+            found = queries.must_run_periods({offer.values["bid_set"] for offer in in_sets}, slots)
+            for *group, resource, start, stop in found:
+                self.must_run[tuple(group)][resource].append((start, stop))
+
+    def hear(
+        self, offer: Offer, acting_for: frozenset[str] | None, received_at: datetime | None
+    ) -> tuple[Case | None, list[Finding]]:
+        """Its findings. There is no case where the offer cannot be kept under any resource."""
+        if not offer.is_placed:
+            return None, offer.findings
+        timeline = self.timelines.get(offer.resource)
+        offer.model = offer.model or (bid_class_of(timeline.resource_class) if timeline else None)
+        if timeline is None or offer.model is None:
+            fact = "is not registered" if timeline is None else "is of a class that does not bid"
+            unknown = error("bid.resource", f"{quoted(offer.resource)} {fact}.", field="resource")
+            return None, [*offer.findings, unknown.about(offer.resource, offer.place)]
+        offer.findings += _fit_to_class(offer)
+        offer.gather_limits()
+        case = Case(offer, timeline, self.terms, acting_for, received_at)
+        if foreign := sender_acts_for_the_resource(case):
+            # Any other finding would tell of another participant's registration.
+            return None, [*offer.findings, *(finding.about(offer.resource, offer.place) for finding in foreign)]
+        others = self.must_run[case.owner, offer.values.get("bid_set"), offer.market_type] if self.must_run else {}
+        case.rivals = [(mrid, *times) for mrid, spans in others.items() if mrid != offer.resource for times in spans]
+        return case, offer.findings + judge(case)
+
+    def note_standing(self, case: Case) -> None:
+        """Let later offers of the batch see this one in its set, and no longer the one that it replaces."""
+        offer, (first, last) = case.offer, case.slot
+        for (_, _, market_type), members in self.must_run.items():
+            if market_type == offer.market_type and offer.resource in members:
+                members[offer.resource] = [times for times in members[offer.resource] if not first <= times[0] < last]
+        if "bid_set" in offer.values:
+            self.must_run[case.owner, offer.values["bid_set"], offer.market_type][offer.resource] += [
+                (period["start_time"], period["stop_time"])
+                for period in offer.effective_periods()
+                if period.get("operating_mode") == OperatingMode.MUST_RUN
+            ]
+
+
+def _fit_to_class(offer: Offer) -> list[Finding]:
+    """Report, and drop, what belongs to another class of bid."""
+    own = schema_of(offer.model).members.keys()
+    for name in [name for name in FOR_EVERY_CLASS if name in offer.values and name not in own]:
+        value = offer.values.pop(name)
+        offer.periods = [{name: value} | period for period in offer.periods]
+    barred = set(VARYING) - own - set(FOR_EVERY_CLASS)
+    foreign = (offer.values.keys() - own) | {name for period in offer.periods for name in barred & period.keys()}
+    if foreign:
+        offer.values = {name: value for name, value in offer.values.items() if name not in foreign}
+        offer.periods = [{name: value for name, value in p.items() if name not in foreign} for p in offer.periods]
+    noun = schema_of(offer.model).model._meta.verbose_name_plural
+    return [
+        error("value.unknown-field", f"There is no field {quoted(name)} in {noun}.", field=name).about(
+            offer.resource, offer.place
+        )
+        for name in sorted(foreign)
+    ]

@@ -1,0 +1,93 @@
+"""Keeps open bids in step with the registry and the settings. A final bid is never looked at again."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from bidding import queries
+from bidding.models import ResourceBid
+from bidding.models.enums import Status
+from bidding.operations import slots
+from bidding.operations.judging import Judge
+from bidding.rules import Case
+from bidding.terms import Terms
+from marketreg.core import bulk
+from marketreg.core.findings import Finding, has_errors, warning
+from marketreg.core.values import show_time
+from resources.models import ChangeRequest
+from resources.operations import versions
+from resources.timeline import Timeline
+
+
+def _judged(
+    timelines: dict[str, Timeline] | None, now: datetime
+) -> Iterator[tuple[ResourceBid, Case | None, list[Finding]]]:
+    """Each open bid of these resources, or of all, with what the rules find now that they had not before."""
+    open_bids = ResourceBid.objects.filter(state=Status.VALID, gate_closes_at__gt=now).order_by("pk")
+    rows = list(open_bids if timelines is None else open_bids.filter(resource__among=timelines))
+    if not rows:
+        return
+    offers, known = queries.offers(rows), queries.findings(rows)
+    judge = Judge(list(offers.values()), Terms(), timelines)
+    for row in rows:
+        owner = frozenset([row.market_participant_id]) if row.market_participant_id else None
+        case, findings = judge.hear(offers[row.pk], owner, None)
+        said = {(each.rule, each.field, _without_cause(each.message)) for each in known[row.pk]}
+        yield row, case, [each for each in findings if (each.rule, each.field, each.message) not in said]
+
+
+def _without_cause(message: str) -> str:
+    return message.partition(": ")[2] if message.startswith("Since ") else message
+
+
+def foresee(*, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> list[Finding]:
+    """Warn the approver of each open bid that a change would make invalid."""
+    warnings = []
+    for bid, _, findings in _judged(timelines, now):
+        if causes := [finding.message for finding in findings if finding.is_error]:
+            subject = f"the {bid.market_type} bid from {show_time(bid.start_time)}"
+            message = f"Approval would invalidate {subject}. {' '.join(causes[:2])}"
+            warnings.append(warning("request.open-bid", message, mrid=bid.resource_id, details={"bid": bid.mrid}))
+    return warnings
+
+
+def follow_registry(*, request: ChangeRequest, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> None:
+    _apply(list(_judged(timelines, now)), now, f"Since {str(request).lower()} changed the registration", request.pk)
+
+
+@transaction.atomic
+def follow_settings() -> None:
+    """After a change of gates or caps: move the gates of open bids, and judge them again."""
+    bulk.lock(versions.LOCK)
+    now = timezone.now()
+    _apply(list(_judged(None, now)), now, "Since the market's settings changed", None)
+
+
+def _apply(
+    judged: list[tuple[ResourceBid, Case | None, list[Finding]]], now: datetime, cause: str, request: int | None
+) -> None:
+    affected = [
+        (bid, case, new)
+        for bid, case, new in judged
+        if new or (case and case.gate and case.gate.closes != bid.gate_closes_at)
+    ]
+    if not affected:
+        return
+    revisions = {revision.id: revision for revision in slots.read(pk__among=[bid.pk for bid, _, _ in affected])}
+    terms = Terms()
+    for bid, case, findings in affected:
+        if has_errors(findings):
+            market = terms.market(bid.market_type, bid.start_time)
+            revisions[bid.pk].end(Status.INVALID, terms.next_interval(market, now) if market else now)
+        elif case and case.gate:
+            revisions[bid.pk].gate_closes_at = case.gate.closes
+    slots.update(revisions.values())
+    explained = (
+        (bid.pk, replace(each, message=f"{cause}: {each.message}")) for bid, _, new in affected for each in new
+    )
+    slots.keep_findings(explained, now, request)
+    slots.announce(revisions.values(), now)

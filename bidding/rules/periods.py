@@ -1,0 +1,237 @@
+"""Rules about one product in one period. A point's fields are named as in the bid table: mw_1, price_1 and so on."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import pairwise
+
+from bidding import ramping
+from bidding.models import InterTieBid, LoadBid, ProductBid
+from bidding.models.enums import OperatingMode, Product
+from bidding.rules.book import Case, Fields, period_rules
+from marketreg.core.findings import Severity
+from marketreg.core.rules import Problem, exceeds
+from marketreg.core.schema import schema_of
+from marketreg.core.values import plain, show_time
+from resources.models.enums import CertificationKind, InterTieDirection
+from resources.timeline import Registration
+
+rule = period_rules.rule
+
+LIMITS_IN_ORDER = ("min_emergency_mw", "minimum_economic_mw", "maximum_economic_mw", "max_emergency_mw")
+RATES = {"raise_ramp_rate": True, "pick_up_ramp_rate": True, "lower_ramp_rate": False, "drop_ramp_rate": False}
+CERTIFICATIONS: dict[str, tuple[CertificationKind, ...]] = {
+    Product.REGULATION_UP: (CertificationKind.REGULATION_UP,),
+    Product.REGULATION_DOWN: (CertificationKind.REGULATION_DOWN,),
+    Product.REGULATION: (CertificationKind.REGULATION_UP, CertificationKind.REGULATION_DOWN),
+    Product.SPINNING_RESERVE: (CertificationKind.SPINNING_RESERVE,),
+    Product.NON_SPINNING_RESERVE: (CertificationKind.NON_SPINNING_RESERVE,),
+}
+ENERGY = Product.ENERGY.value
+
+
+def _stated(period: Fields, name: str) -> str:
+    field = schema_of(ProductBid).fields[name]
+    return f"{field.label.removesuffix(' MW')} {field.show(period.values[name])}"
+
+
+def size(unit: Registration) -> Decimal | None:
+    return unit.maximum_consumption if unit.maximum_operating_limit is None else unit.maximum_operating_limit
+
+
+def is_demand(model: type | None, unit: Registration, product: str) -> bool:
+    """A load buys energy, and so does an export. Every other product is sold."""
+    return product == ENERGY and (
+        model is LoadBid or (model is InterTieBid and unit.direction == InterTieDirection.EXPORT)
+    )
+
+
+@rule("bid.period", Severity.ERROR)
+def period_fits(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Periods lie within the bid, and fit the market's intervals."""
+    if period.stop_time <= period.start_time:
+        yield Problem("stop_time", "The period must end after it starts.")
+    elif period.start_time < case.offer.start or period.stop_time > case.offer.stop:
+        yield Problem(
+            "start_time",
+            f"The period is outside the bid, {show_time(case.offer.start)} to {show_time(case.offer.stop)}.",
+        )
+    if case.market:
+        for name in ("start_time", "stop_time"):
+            if (period.values[name] - case.slot[0]).total_seconds() % (case.market.interval_minutes * 60):
+                yield Problem(
+                    name, f"The period must fit the market's intervals of {case.market.interval_minutes} minutes."
+                )
+                break
+
+
+@rule("bid.limit-order", Severity.ERROR)
+def limits_are_in_order(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Emergency minimum ≤ economic minimum ≤ economic maximum ≤ emergency maximum."""
+    for low, high in pairwise([name for name in LIMITS_IN_ORDER if name in period.values]):
+        if period.values[low] > period.values[high]:
+            other = _stated(period, high)
+            yield Problem(low, f"{_stated(period, low)} is above {other[0].lower()}{other[1:]}.")
+
+
+@rule("bid.registered-limits", Severity.ERROR)
+def limits_are_within_registered(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Economic limits lie within the registered operating limits, unless the period is bid as unavailable."""
+    if period.operating_mode == OperatingMode.UNAVAILABLE:
+        return
+    lowest, highest = unit.minimum_operating_limit, size(unit)
+    for name in ("minimum_economic_mw", "maximum_economic_mw"):
+        if (limit := period.values.get(name)) is not None:
+            if lowest is not None and limit < lowest:
+                yield Problem(name, f"{_stated(period, name)} is below the registered minimum {plain(lowest)} MW.")
+            if highest is not None and limit > highest:
+                yield Problem(name, f"{_stated(period, name)} is above the registered maximum {plain(highest)} MW.")
+
+
+@rule("bid.curve", Severity.ERROR)
+def curve_is_in_order(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """MW rise, and the segments are within the limit. Supply prices never fall, and demand prices never rise."""
+    if not (points := period.points):
+        return
+    if case.market and len(points) > (most := case.market.max_segments):
+        yield Problem(f"mw_{most + 1}", f"The curve has {len(points)} segments; the most is {most}.")
+    if points[0][0] < 0 and not (period.product == ENERGY and exceeds(0, unit.minimum_operating_limit)):
+        yield Problem("mw_1", f"{plain(points[0][0])} MW is negative, which only the energy of storage can be.")
+    demand = is_demand(case.offer.model, unit, period.product)
+    for number, ((last_mw, last_price), (mw, price)) in enumerate(pairwise(points), 2):
+        if mw <= last_mw:
+            yield Problem(f"mw_{number}", f"{plain(mw)} MW must be above the {plain(last_mw)} MW before it.")
+        if price > last_price if demand else price < last_price:
+            fact = "above" if demand else "below"
+            why = "Demand prices never rise." if demand else "Supply prices never fall."
+            yield Problem(f"price_{number}", f"Price {plain(price)} is {fact} the {plain(last_price)} before it. {why}")
+
+
+@rule("bid.price", Severity.ERROR)
+def prices_are_within_caps(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Prices lie between the floor and the hard cap."""
+    if period.points and (cap := case.cap(period.product)):
+        floor, ceiling = cap.floor, cap.hard_cap
+        for number, (_, price) in enumerate(period.points, 1):
+            if not floor <= price <= ceiling:
+                fact = f"below the floor of {plain(floor)}" if price < floor else f"above the cap of {plain(ceiling)}"
+                yield Problem(f"price_{number}", f"Price {plain(price)} is {fact}.")
+
+
+@rule("bid.soft-cap", Severity.WARNING)
+def prices_are_within_soft_cap(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """No price is above the soft cap. One that is, is marked for cost verification."""
+    if period.points and (cap := case.cap(period.product)) and (soft := cap.soft_cap) is not None:
+        for number, (_, price) in enumerate(period.points, 1):
+            if soft < price <= cap.hard_cap:
+                yield Problem(
+                    f"price_{number}", f"Price {plain(price)} is above {plain(soft)}, so its cost must be verified."
+                )
+
+
+@rule("bid.curve-range", Severity.WARNING)
+def curve_spans_the_range(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """The energy curve reaches the economic maximum, and stays within the registered one."""
+    if period.points and period.product == ENERGY:
+        end, name = period.points[-1][0], f"mw_{len(period.points)}"
+        if exceeds(top := period.maximum_economic_mw, end):
+            yield Problem(
+                name,
+                f"The curve ends at {plain(end)} MW, short of the economic maximum {plain(top)} MW.",
+            )
+        if (highest := size(unit)) is not None and end > highest:
+            yield Problem(
+                name, f"The curve ends at {plain(end)} MW, beyond the registered maximum {plain(highest)} MW."
+            )
+
+
+@rule("bid.ramp", Severity.WARNING)
+def rates_are_within_registered(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Ramp rates are at most the registered ones."""
+    for name in RATES.keys() & period.values.keys():
+        limit = ramping.fastest(unit.values, upward=RATES[name])
+        if limit is not None and period.values[name] > limit:
+            yield Problem(name, f"{_stated(period, name)} is above the registered {plain(limit)} MW/min.")
+
+
+def _negatives(period: Fields) -> Iterator[Problem]:
+    for name in (*RATES, "min_load"):
+        if period.values.get(name, 0) < 0:
+            yield Problem(name, f"{_stated(period, name)} cannot be negative.")
+
+
+@rule("bid.range", Severity.ERROR)
+def rates_are_not_negative(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A period's ramp rates are not negative."""
+    return iter(()) if case.offer.model is LoadBid else _negatives(period)
+
+
+@rule("bid.load", Severity.ERROR)
+def reduction_fits_the_load(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Minimum load plus minimum reduction is within the load's size."""
+    if case.offer.model is LoadBid:
+        yield from _negatives(period)
+        total = (period.min_load or 0) + (case.bid.min_load_reduction or 0)
+        if exceeds(total, unit.maximum_consumption):
+            limit = plain(unit.maximum_consumption)
+            yield Problem(
+                "min_load", f"Minimum load and minimum reduction total {plain(total)} MW; the load is {limit} MW."
+            )
+
+
+@rule("bid.certification", Severity.ERROR)
+def service_is_certified(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A reserve or regulation offer is certified, and within the certified MW."""
+    for kind in CERTIFICATIONS.get(period.product, ()):
+        markets = (None, case.offer.market_type)
+        held = [each for each in unit.certifications if each["type"] == kind and each.get("market") in markets]
+        # One that names the market overrides one that is for all.
+        held = [each for each in held if each.get("market")] or held
+        if not held or any(each.get("qualification_flag") is False for each in held):
+            yield Problem("product", f"The resource is not certified for {kind.label.lower()} in this market.")
+            continue
+        limits = [each["certified_mw"] for each in held if "certified_mw" in each] or [
+            each["maximum_capacity"]
+            for each in unit.capacities
+            if each["capacity_type"] == period.product and "maximum_capacity" in each
+        ]
+        offered = {f"mw_{len(period.points)}": period.points[-1][0]} if period.points else {}
+        for name, mw in (offered | {"self_sched_mw": period.self_sched_mw}).items():
+            if exceeds(mw, min(limits, default=None)):
+                yield Problem(name, f"{plain(mw)} MW is above the certified {plain(min(limits))} MW.")
+
+
+@rule("bid.self-schedule", Severity.ERROR)
+def self_schedule_is_within_limits(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A self-schedule, other than zero, is within the limits and the maximum base self-schedule quantity."""
+    if not (mw := period.self_sched_mw):
+        return
+    floors, ceilings = {"zero": Decimal(0)}, {"the registered maximum": size(unit)}
+    if period.product == ENERGY:
+        floors = {"the economic minimum": period.minimum_economic_mw, "the minimum load": period.min_load}
+        floors["the registered minimum"] = unit.minimum_operating_limit or Decimal(0)
+        ceilings["the economic maximum"] = period.maximum_economic_mw
+        ceilings["the maximum base self-schedule"] = unit.max_base_self_sched_qty
+    breaches = [("below", noun, limit) for noun, limit in floors.items() if limit is not None and mw < limit]
+    breaches += [("above", noun, limit) for noun, limit in ceilings.items() if limit is not None and mw > limit]
+    for side, noun, limit in breaches[:1]:
+        yield Problem("self_sched_mw", f"Self-schedule {plain(mw)} MW is {side} {noun}, {plain(limit)} MW.")
+
+
+@rule("bid.bid-set", Severity.ERROR)
+def set_has_one_must_run(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Mutually exclusive bids of a set are not must-run in the same period."""
+    if case.rivals and period.operating_mode == OperatingMode.MUST_RUN:
+        for resource in sorted(
+            {r for r, start, stop in case.rivals if start < period.stop_time and stop > period.start_time}
+        ):
+            yield Problem("operating_mode", f"{resource}, of the same bid set, is must-run at the same time.")
+
+
+@rule("bid.must-offer", Severity.WARNING)
+def must_offer_is_available(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A must-offer resource is not bid as unavailable."""
+    if (unit.must_offer_flag or unit.must_offer_ra) and period.product == ENERGY:
+        if period.operating_mode == OperatingMode.UNAVAILABLE:
+            yield Problem("operating_mode", "The resource must offer, but is bid as unavailable.")
+        elif period.maximum_economic_mw == 0:
+            yield Problem("maximum_economic_mw", "The resource must offer, but its economic maximum is 0 MW.")

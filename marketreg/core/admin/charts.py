@@ -1,0 +1,36 @@
+"""Charts, as `marketreg/chart.html` and `charts.js` draw them."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+from marketreg.core.values import local
+
+
+class Series(NamedTuple):
+    """Points are (x, y), or (x, y, note). A y of None breaks the line.
+
+    A "step" holds each y until the next x. A "band" is filled down to the series before it, which is an "edge".
+    """
+
+    label: str
+    points: Iterable[Sequence[Any]]
+    style: Literal["line", "step", "dashed", "dots", "edge", "band"] = "line"
+    colour: Literal["green", "blue", "amber", "red", "faint"] = "green"
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None else value.timestamp() if isinstance(value, datetime) else float(value)
+
+
+def chart(
+    name: str, description: str, x: str, y: str, series: Iterable[Series], hours: Sequence[datetime] = ()
+) -> dict[str, Any]:
+    """`name` is unique on its page. Where x is time, `hours` are its ticks, and are labelled on the market's clock."""
+    drawn = [
+        {**each._asdict(), "points": [[_number(px), _number(py), *note] for px, py, *note in each.points]}
+        for each in series
+    ]
+    ticks = [[moment.timestamp(), f"{local(moment):%H:%M}"] for moment in hours]
+    data = {"x": x, "y": y, "ticks": ticks, "series": [each for each in drawn if each["points"]]}
+    return {"name": name, "description": description, "data": data}

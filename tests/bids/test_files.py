@@ -1,0 +1,169 @@
+import zipfile
+from collections import Counter
+from datetime import date
+
+import pytest
+from django.db import transaction
+
+from bidding import queries
+from bidding.models import ResourceBid
+from bidding.operations import lifecycle
+from tests.bids.making import DAY, IN_TIME, at, open_day, row, send, standing_prices, states
+from tests.clients import counts, import_files, written
+from tests.factories import rules
+from tests.files.test_export import exported
+
+HEADER = "resource,market_type,start_time,stop_time,maximum_economic_mw,mw_1,price_1,mw_2,price_2\n"
+nem = pytest.mark.parametrize("preset", ["nem"])
+
+
+def line(resource="G1", market="DAM", start=8, rest="60,50,20,60,25", day=DAY):
+    return f"{resource},{market},{day} {start}:00,{day} {start + 1}:00,{rest}\n"
+
+
+def test_rows_make_one_bid_for_each_day_or_hour_and_limits_may_differ_by_row(trader, tmp_path, reader):
+    rows = [
+        line(),
+        line(start=9, rest="50,50,20,,"),
+        line(day="2090-06-16"),
+        line(market="RTM"),
+        line(market="RTM", start=9),
+    ]
+    path = written(tmp_path, HEADER + "".join(rows) + line("L1", rest=",20,90,40,30"))
+    assert (counts(import_files(path)), counts(import_files(path))) == ((5, 0, 0, 0), (0, 0, 5, 0))
+    [varied] = reader.all("generating-bids", market_type="DAM", trading_date=DAY)
+    assert [period["maximum_economic_mw"] for period in varied["product_bids"]] == [60, 50]
+    assert reader.all("generating-bids", trading_date="2090-06-16")[0]["maximum_economic_mw"] == 60
+    assert reader.all("load-bids")[0]["product_bids"][0]["points"] == [[20, 90], [40, 30]]
+
+
+def test_bids_stand_or_fall_one_by_one_and_as_a_user_the_gate_and_authority_hold(trader, tmp_path):
+    day = open_day()
+    rows = [
+        line(day=day),
+        line("G2", rest="60,50,20,60,15", day=day),
+        line("THEIRS", day=day),
+        line("L1", rest=",x,1,,", day=day),
+        line(),
+    ]
+    report = import_files(written(tmp_path, HEADER + "".join(rows)), user=trader)
+    assert [(f.place.row, f.rule, f.field) for f in report.findings] == [
+        (3, "bid.curve", "price_2"),
+        (4, "bid.authority", "resource"),
+        (5, "value.invalid", "mw_1"),
+        (6, "bid.gate", "start_time"),
+    ]
+    assert (counts(report), states()) == ((1, 0, 0, 4), ["Valid", "Invalid", "Invalid"])
+
+
+@pytest.mark.parametrize(
+    ("content", "rule"),
+    [
+        (HEADER + line() + "G1,DAM,soon,later,60,50,20,,\n", "value.invalid"),
+        (HEADER + line() + "G1,DAM,9999-12-31T23:00Z,9999-12-31T23:30Z,60,50,20,,\n", "value.invalid"),
+        (HEADER + line(rest="50,50,20,60,"), "bid.curve"),
+        (HEADER + line(rest="60,,,60,25"), "bid.curve"),
+        (HEADER.replace("price_2", "prise_2") + line(rest="60,50,20,,"), "file.unknown-column"),
+        (
+            HEADER.replace("maximum_economic_mw", "no_load_cost") + line() + line(start=9, rest="61,50,20,,"),
+            "bid.rows-disagree",
+        ),
+        (HEADER.replace("maximum_economic_mw", "min_load") + line(), "value.unknown-field"),
+    ],
+    ids=lambda value: value if len(value) < 25 else "",
+)
+def test_a_bid_that_cannot_be_read_whole_is_not_stored_in_part(trader, tmp_path, content, rule):
+    assert (rules(import_files(written(tmp_path, content)).findings), states()) == ([rule], [])
+
+
+def test_a_table_by_hour_ending_on_the_long_day(trader, tmp_path):
+    rows = "".join(f"G1,DAM,11/01/2026,HE{hour:02},50,{hour}\n" for hour in range(1, 26))
+    path = written(tmp_path, "Resource,Market,Trading Date,Hour Ending,MW 1,Price 1\n" + rows)
+    assert "--date-order" in import_files(path).findings[0].message
+    assert import_files(path, date_order="mdy").findings == []
+    assert [standing_prices(f"2026-11-01T01:30{zone}")["G1"] for zone in ("-07:00", "-08:00")] == [2, 3]
+    assert ResourceBid.objects.get().trading_date == date(2026, 11, 1)
+
+
+def test_registrations_and_bids_in_one_dry_run(market, tmp_path):
+    units = written(tmp_path, "mrid,maximum_operating_limit\nG1,100\n")
+    report = import_files(written(tmp_path, HEADER + line(), "bids.csv"), units, dry_run=True)
+    assert (counts(report), report.findings, states()) == ((2, 0, 0, 0), [], [])
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "json"])
+def test_an_export_imports_as_unchanged_and_into_another_installation_as_the_same_bids(trader, reader, tmp_path, form):
+    def served():
+        clocks = ("received_at", "findings")
+        return [{k: v for k, v in bid.items() if k not in clocks} for bid in reader.all("bids")]
+
+    with transaction.atomic():
+        terms = {
+            "comment": "=1+1",
+            "no_load_cost": 5,
+            "start_up_cost_curve": {"points": [[0, 1.5]]},
+            "maximum_economic_mw": 50,
+        }
+        send(
+            trader,
+            row(**terms),
+            row(start="09:00", stop="10:00", maximum_economic_mw=40),
+            row(product="RC"),
+            row("L1", min_load=5),
+        )
+        send(trader, row(price_1=21, mw_2=60, price_2=30), row("IMP", self_sched_mw=7), row("G2", price_1=9999))
+        send(trader, row(price_1=22), when=f"{DAY} 12:00")
+        lifecycle.cancel(ResourceBid.objects.get(resource="IMP"), user=trader, clock=at(IN_TIME))
+        before, path = served(), written(tmp_path, exported("bids", form), f"bids.{form}")
+        for report in (import_files(path), import_files(path, user=trader)):
+            assert (counts(report), report.has_errors) == ((0, 0, 6, 0), False), report.findings
+        transaction.set_rollback(True)
+    import_files(path)
+    assert served() == before
+
+
+@nem
+def test_aemo_offers_of_2018(shared, reader, tmp_path):
+    files = sorted((shared / "data/aemo/2018-05").glob("*BID*"))
+    report = import_files(*files, *(shared / "data/aemo/history").iterdir())
+    assert (report.has_errors, counts(report)) == (False, (574 + 10, 0, 0, 30))
+    bids = reader.all("generating-bids")
+    assert Counter((bid["resource"], bid["status"]) for bid in bids) == {("AGLHAL", "Final"): 5, ("HDWF2", "Final"): 5}
+    [first] = [bid for bid in bids if (bid["resource"], bid["trading_date"]) == ("AGLHAL", "2018-05-01")]
+    assert (first["start_time"], first["stop_time"]) == ("2018-05-01T04:00:00+10:00", "2018-05-02T04:00:00+10:00")
+    [standing] = reader.all("standing-bids", at="2018-05-01T04:00+10:00", resource="AGLHAL")
+    [period] = standing["product_bids"]
+    assert ([mw for mw, _ in period["points"]], standing["maximum_economic_mw"], standing["raise_ramp_rate"]) == (
+        [60, 220],
+        124,
+        12,
+    )
+    assert sum(finding.rule == "file.footer" for finding in report.findings) == 2
+
+    for archive in files:
+        zipfile.ZipFile(archive).extractall(tmp_path)
+    assert counts(import_files(*tmp_path.glob("*.CSV"))) == (0, 0, 10, 30)
+    assert "together" in import_files(files[0]).findings[-1].message
+
+
+@nem
+def test_aemo_offers_of_2019_with_every_rebid(shared, market):
+    report = import_files(*(shared / "data/aemo/2019-05").iterdir())
+    unregistered = {f.mrid for f in report.findings if f.rule == "bid.resource" and "not registered" in f.message}
+    units = Counter(ResourceBid.objects.values_list("resource", flat=True))
+    assert (len(units), len(unregistered)) == (257, 31)
+    other_services, rows_without_duid = 8378 - 1710, 16
+    assert sum(counts(report)) == 386 + 1710 + other_services + rows_without_duid
+    statuses = Counter(queries.bids(None).values_list("resource", "status"))
+    assert max(count for (_, status), count in statuses.items() if status == "Final") == 1
+    assert {mrid for mrid, status in statuses if status == "Invalid"} == {
+        "SHPUMP",
+        "SMCSF1",
+        "DAYDSF1",
+        "MEWF1",
+        "MTGELWF1",
+    }
+    # A rebid stands from the interval after it was made.
+    rebid = ResourceBid.objects.get(resource="HPRL1", created_date_time="2019-05-16T05:01:19+10:00")
+    assert rebid.stands_from.isoformat() == "2019-05-15T19:05:00+00:00"
+    assert statuses["HPRL1", "Superseded"] == units["HPRL1"] - 1 > 0
