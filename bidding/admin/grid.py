@@ -31,7 +31,6 @@ from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
-from marketreg.core.values import plain
 from resources import access
 from resources.models import RegisteredResource
 from resources.models.enums import MarketType

@@ -25,7 +25,8 @@ class ProductBid(models.Model):
     product = cim.Choice("MarketProduct", "Energy by default.", choices=enums.Product, required=True)
     start_time = cim.DateTime("startTime", "The bid's own by default.", required=True)
     stop_time = cim.DateTime("endTime", "The bid's own by default.", required=True)
-    points = fields.OptionalPoints(QUANTITY, PRICE, help_text="Each prices the MW from the point before it up to its own."
+    points = fields.OptionalPoints(
+        QUANTITY, PRICE, help_text="Each prices the MW from the point before it up to its own."
     )
     curve_style = cim.Choice("curveStyle", "Stepped unless it says sloped.", choices=CurveStyle)
     self_sched_mw = fields.ActivePower(

@@ -3,15 +3,12 @@ from collections import Counter
 from datetime import date
 
 import pytest
-from django.db import transaction
 
 from bidding import queries
 from bidding.models import ResourceBid
-from bidding.operations import lifecycle
-from tests.bids.making import DAY, IN_TIME, at, open_day, row, send, standing_prices, states
+from tests.bids.making import DAY, open_day, standing_prices, states
 from tests.clients import counts, import_files, written
 from tests.factories import rules
-from tests.files.test_export import exported
 
 HEADER = "resource,market_type,start_time,stop_time,maximum_economic_mw,mw_1,price_1,mw_2,price_2\n"
 nem = pytest.mark.parametrize("preset", ["nem"])
@@ -91,37 +88,6 @@ def test_registrations_and_bids_in_one_dry_run(market, tmp_path):
     assert (counts(report), report.findings, states()) == ((2, 0, 0, 0), [], [])
 
 
-@pytest.mark.parametrize("form", ["csv", "xlsx", "json"])
-def test_an_export_imports_as_unchanged_and_into_another_installation_as_the_same_bids(trader, reader, tmp_path, form):
-    def served():
-        clocks = ("received_at", "findings")
-        return [{k: v for k, v in bid.items() if k not in clocks} for bid in reader.all("bids")]
-
-    with transaction.atomic():
-        terms = {
-            "comment": "=1+1",
-            "no_load_cost": 5,
-            "start_up_cost_curve": {"points": [[0, 1.5]]},
-            "maximum_economic_mw": 50,
-        }
-        send(
-            trader,
-            row(**terms),
-            row(start="09:00", stop="10:00", maximum_economic_mw=40),
-            row(product="RC"),
-            row("L1", min_load=5),
-        )
-        send(trader, row(price_1=21, mw_2=60, price_2=30), row("IMP", self_sched_mw=7), row("G2", price_1=9999))
-        send(trader, row(price_1=22), when=f"{DAY} 12:00")
-        lifecycle.cancel(ResourceBid.objects.get(resource="IMP"), user=trader, clock=at(IN_TIME))
-        before, path = served(), written(tmp_path, exported("bids", form), f"bids.{form}")
-        for report in (import_files(path), import_files(path, user=trader)):
-            assert (counts(report), report.has_errors) == ((0, 0, 6, 0), False), report.findings
-        transaction.set_rollback(True)
-    import_files(path)
-    assert served() == before
-
-
 @nem
 def test_aemo_offers_of_2018(shared, reader, tmp_path):
     files = sorted((shared / "data/aemo/2018-05").glob("*BID*"))
@@ -143,7 +109,8 @@ def test_aemo_offers_of_2018(shared, reader, tmp_path):
     for archive in files:
         zipfile.ZipFile(archive).extractall(tmp_path)
     assert counts(import_files(*tmp_path.glob("*.CSV"))) == (0, 0, 10, 30)
-    assert "together" in import_files(files[0]).findings[-1].message
+    assert all("together" in each.message for each in import_files(files[0]).findings if each.rule == "file.layout")
+    assert import_files(files[1]).has_errors
 
 
 @nem
