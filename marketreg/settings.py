@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import environ
 import platformdirs
+from django.core.exceptions import ImproperlyConfigured
 from django.urls import reverse_lazy
 
 env = environ.Env()
@@ -102,6 +103,7 @@ INSTALLED_APPS = [
     "bidding",
     "dispatch",
     "marketreg.operating",
+    "marketreg.workbench",
     "unfold",
     "unfold.contrib.filters",
     "django.contrib.admin",
@@ -199,6 +201,14 @@ if _issuer := env.str("MARKETREG_OIDC_ISSUER", ""):
 # Each request and command switches to the market's own zone, which is data.
 TIME_ZONE = "UTC"
 FORMAT_MODULE_PATH = "marketreg.core.formats"
+
+try:
+    vars().update(env.email_url_config(env.str("EMAIL_URL", "") or "consolemail://"))
+except (ImproperlyConfigured, ValueError):
+    raise SystemExit("marketreg: EMAIL_URL is not understood. Write it like smtp+tls://user:secret@host:587.") from None
+EMAIL_TIMEOUT = 30
+DEFAULT_FROM_EMAIL = env.str("MARKETREG_EMAIL_FROM", "") or "marketreg@localhost"
+PUBLIC_URL = env.str("MARKETREG_URL", "").rstrip("/")
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True

@@ -30,6 +30,7 @@ api = [
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("", include("marketreg.operating.urls")),
+    path("admin/workbench/", include("marketreg.workbench.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include(api)),
     re_path("^api/", errors.no_such_route),

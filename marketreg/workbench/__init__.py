@@ -1,0 +1,1 @@
+"""The pages in which registration staff and participants do a day's work."""

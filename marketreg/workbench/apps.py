@@ -1,0 +1,6 @@
+from django.apps import AppConfig
+
+
+class WorkbenchConfig(AppConfig):
+    name = "marketreg.workbench"
+    verbose_name = "Workbench"
