@@ -9,6 +9,7 @@ from django.db import transaction
 
 from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.rdf.vocabulary import CIM, CIM16
 from marketreg.core.files.sources import Source, Unreadable, open_path
 from marketreg.core.findings import Place, error
 
@@ -16,6 +17,7 @@ UNKNOWN_LAYOUT = (
     "The layout is not recognised. A table needs a header row within its first 30 rows, with an mrid column;"
     " or, for bids and dispatch, a resource column."
 )
+NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the namespace {CIM} or {CIM16}."
 
 
 def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
@@ -31,6 +33,7 @@ def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
 def import_sources(sources: Sequence[Source], options: ImportOptions, report: Report | None = None) -> Report:
     report = report or Report()
     shares: list[list[Source]] = [[] for _ in IMPORTERS]
+    recognised = []
     for source in sources:
         try:
             takers = [share for share, each in zip(shares, IMPORTERS, strict=True) if each.recognises(source, options)]
@@ -40,8 +43,11 @@ def import_sources(sources: Sequence[Source], options: ImportOptions, report: Re
         report.findings += source.findings
         for share in takers:
             share.append(source)
-        if not takers:
-            report.findings.append(error("file.layout", UNKNOWN_LAYOUT, place=Place(source.name)))
+        if takers:
+            recognised.append(source)
+        else:
+            message = NO_CIM_CLASS if source.graph else UNKNOWN_LAYOUT
+            report.findings.append(error("file.layout", message, place=Place(source.name)))
     # With a file that cannot be opened, the rest are only checked: they may depend on it.
     report.refused = report.has_errors and not options.skip_invalid
     undo = options.dry_run or report.refused
@@ -50,6 +56,8 @@ def import_sources(sources: Sequence[Source], options: ImportOptions, report: Re
         for importer, share in zip(IMPORTERS, shares, strict=True):
             if share and not (report.refused and not undo):
                 report.absorb(importer.store(share, options))
+        for source in recognised if undo or not report.refused else ():
+            report.findings += source.graph.leftovers() if source.graph else ()
         if undo:
             transaction.set_rollback(True)
             report.change_request = report.load = None

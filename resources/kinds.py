@@ -1,6 +1,6 @@
 """The registry's kinds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -34,8 +34,8 @@ class ResourceKind(Kind):
     in_cim = True
     parts_on_sheets = True
 
-    def model_of(self, record: Values) -> Any:
-        return models.RESOURCE_CLASSES[record["resource_class"]]
+    def cim_objects(self, record: Values) -> Iterable[tuple[Any, Any, Values]]:
+        return [(models.RESOURCE_CLASSES[record["resource_class"]], record["mrid"], record)]
 
     @cached_property
     def classes(self) -> list[str]:

@@ -50,9 +50,9 @@ class Kind:
         """The first paragraph of its model's docstring."""
         return " ".join(str(self.model.__doc__).split("\n\n")[0].split())
 
-    def model_of(self, record: Values) -> Any:
-        """The class of one of its records."""
-        return self.model
+    def cim_objects(self, record: Values) -> Iterable[tuple[Any, Any, Values]]:
+        """What RDF holds for one of its records: each object's model, its key and its values."""
+        return [(self.model, record[self.key], record)]
 
     @cached_property
     def columns(self) -> dict[str, Member]:

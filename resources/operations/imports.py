@@ -113,6 +113,8 @@ def _check(
         [] if may_create_links else [link.finding for link in planned.loose_links]
     )
     report.findings += rehearsal.findings
+    if may_create_links:
+        report.findings += links.lookalikes(planned.loose_links)
     return planned, rehearsal
 
 

@@ -1,15 +1,17 @@
 """Matches the mrids that records link to with stored reference data."""
 
+import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from django.utils import timezone
 
 from marketreg.core import bulk, cim
-from marketreg.core.findings import Finding, error
+from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import Schema
-from marketreg.core.values import quoted
+from marketreg.core.values import folded, quoted
 from resources import queries
 from resources.proposals import Proposal
 
@@ -44,6 +46,25 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
             holder[link.name] = spelt if isinstance(link, cim.Links) else spelt[0]
             loose += [LooseLink(proposal, member, model, mrid) for mrid in spelt if mrid.lower() in unknown]
     return loose
+
+
+def lookalikes(links: Iterable[LooseLink]) -> Iterator[Finding]:
+    """Warn of each record that is about to be created, and whose mrid reads as another's does."""
+    seen: dict[Any, dict[str, str]] = {}
+    first_uses: dict[tuple[Any, str], LooseLink] = {}
+    for link in links:
+        if first_uses.setdefault((link.model, link.mrid), link) is not link:
+            continue
+        if link.model not in seen:
+            seen[link.model] = {_look(mrid): mrid for mrid in link.model.objects.values_list("mrid", flat=True)}
+        if _look(link.mrid) and (twin := seen[link.model].setdefault(_look(link.mrid), link.mrid)) != link.mrid:
+            message = f"{quoted(link.mrid)} is a new {link.model._meta.verbose_name}, but looks like {quoted(twin)}."
+            yield warning("file.lookalike", message, field=link.member).about(link.proposal.mrid, link.proposal.place)
+
+
+def _look(mrid: str) -> str:
+    """Without its accents' encoding, its letters' width, and any punctuation but that between digits."""
+    return "-".join(map(folded, re.split(r"(?<=\d)\W+(?=\d)", unicodedata.normalize("NFKC", mrid))))
 
 
 def create_targets(links: Iterable[LooseLink], names: dict[tuple[Any, str], str]) -> dict[Any, list[str]]:

@@ -25,6 +25,13 @@ class Words(cim.Identifier):
         return super().convert(" ".join(parse_text(raw).split()))
 
 
+class Phrase(Words):
+    """The same, where it never becomes an mrid."""
+
+    def convert(self, raw: Any) -> str:
+        return cim.Text().convert(" ".join(parse_text(raw).split()))
+
+
 class Rates(cim.Member):
     """A ramp rate, or two as in 400/200: up, then down."""
 
@@ -38,13 +45,13 @@ WORDS, NUMBER = Words(), cim.Number()
 COLUMNS = {
     "mrid": column(WORDS, "DUID"),
     "market_participant": column(WORDS, "Participant"),
-    "name": column(WORDS, "Station Name"),
+    "name": column(Phrase(), "Station Name"),
     "pnode": column(WORDS, "Region"),
     "Dispatch Type": column(WORDS, "Dispatch Type"),
     "Category": column(WORDS, "Category"),
     "Classification": column(WORDS, "Classification"),
-    "fuel_source": column(WORDS, "Fuel Source - Descriptor"),
-    "resource_sub_type": column(WORDS, "Technology Type - Descriptor"),
+    "fuel_source": column(Phrase(), "Fuel Source - Descriptor"),
+    "resource_sub_type": column(Phrase(), "Technology Type - Descriptor"),
     "is_aggregated_res": column(cim.YesNo(), "Aggregation"),
     "nameplate_capacity": column(NUMBER, "Reg Cap (MW)", "Reg Cap generation (MW)"),
     "maximum_operating_limit": column(NUMBER, "Max Cap (MW)", "Max Cap generation (MW)"),

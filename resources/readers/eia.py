@@ -12,13 +12,13 @@ from marketreg.core.schema import Values
 from marketreg.core.values import BadValue, start_of_day
 from resources.models import MarketParticipant, RegisteredGenerator
 from resources.models.enums import FuelSource, RegistrationStatus, UnitType
-from resources.readers.intake import Intake, translate
+from resources.readers.intake import Intake, NumberedId, translate
 
 TITLE = "EIA-860M"
 
 HEADERS = ("Entity ID", "Plant ID", "Generator ID")
 # Short enough that an mrid made of two, or a name made of two, still fits its field.
-CODE, NAME, COUNT = cim.Identifier(max_length=40), cim.Text(max_length=200), cim.Count()
+CODE, NAME, COUNT = NumberedId(max_length=40), cim.Text(max_length=200), cim.Count()
 COLUMNS = {
     "market_participant": column(CODE, "Entity ID"),
     "Entity Name": column(NAME, "Entity Name"),

@@ -1,13 +1,22 @@
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from marketreg.core import cim
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import quoted
 from resources.models import RegisteredResource
 from resources.proposals import Proposal
+
+
+class NumberedId(cim.Identifier):
+    """An id that a layout defines as a whole number. Data tools write 101 as 101.0 once its column has a blank."""
+
+    def convert(self, raw: Any) -> str:
+        return re.sub(r"^([0-9]+)\.0+$", r"\1", super().convert(raw))
 
 
 @dataclass

@@ -13,7 +13,7 @@ from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import parse_number
 from resources.models import Pnode, RegisteredGenerator
 from resources.models.enums import CostBasis, FuelSource, UnitType
-from resources.readers.intake import Intake, translate
+from resources.readers.intake import Intake, NumberedId, translate
 
 TITLE = "RTS-GMLC"
 
@@ -30,11 +30,11 @@ class Fraction(cim.Number):
 BUS_HEADERS = ("Bus ID", "Bus Name")
 GENERATOR_HEADERS = ("GEN UID", "PMax MW")
 NUMBER, ID, TEXT = cim.Number(), cim.Identifier(), cim.Text()
-BUS_COLUMNS = {"mrid": column(ID, "Bus ID"), "name": column(TEXT, "Bus Name")}
+BUS_COLUMNS = {"mrid": column(NumberedId(), "Bus ID"), "name": column(TEXT, "Bus Name")}
 HEATS = ("Hot", "Warm", "Cold")
 GENERATOR_COLUMNS = {
     "mrid": column(ID, "GEN UID"),
-    "pnode": column(ID, "Bus ID"),
+    "pnode": column(NumberedId(), "Bus ID"),
     "unit_type": column(TEXT, "Unit Type"),
     "resource_sub_type": column(TEXT, "Category"),
     "fuel_source": column(TEXT, "Fuel"),

@@ -1,19 +1,22 @@
 """The product's own table: `mrid`, then any fields. Exports are in this layout."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 from marketreg.core import cim
+from marketreg.core.files import part_sheets
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Column, Record, Table, column, declared_columns, find_header, is_empty
 from marketreg.core.findings import error, warning
 from marketreg.core.kinds import Kind
-from marketreg.core.schema import schema_of, without_blanks
+from marketreg.core.schema import Part, schema_of, without_blanks
 from marketreg.core.values import folded, quoted
 from resources.kinds import ALL_RESOURCES, KIND_OF, PERIOD, REFERENCE_KINDS, RESOURCE_KINDS, ResourceKind
 from resources.models import RESOURCE_CLASSES, RegisteredResource
-from resources.proposals import Proposal
+from resources.proposals import Intent, Proposal
 from resources.readers.intake import Intake
 
 TITLE = "a table of records"
@@ -24,6 +27,7 @@ CLASS_NAMES = {
     for kind in RESOURCE_KINDS
     for name in (kind.name, kind.model.__name__, kind.model._meta.verbose_name)
 }
+PARTS = {folded(part_sheets.title(each)): each for each in ALL_RESOURCES.columns.values() if isinstance(each, Part)}
 REFERENCE_NAMES = {folded(kind.name): kind for kind in REFERENCE_KINDS}
 RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
     "resource_class": column(cim.Text(), "resource_class", "class", "kind"),
@@ -42,12 +46,47 @@ def _is_empty_export(sheet: Sheet) -> bool:
 
 
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
-    for sheet in (sheet for source in sources for sheet in source.sheets):
-        header = find_header(sheet, ["mrid"])
-        if header is not None:
-            _read_sheet(sheet, header, options, intake)
-        elif any(not is_empty(cell) for row in sheet.head for cell in row):
-            intake.findings.append(warning("file.skipped", "The sheet has no mrid column.", place=sheet.place))
+    for source in sources:
+        tables, parts = [], []
+        for sheet in source.sheets:
+            header = find_header(sheet, ["mrid"])
+            if header is None:
+                if any(not is_empty(cell) for row in sheet.head for cell in row):
+                    intake.findings.append(warning("file.skipped", "The sheet has no mrid column.", place=sheet.place))
+            elif part := PARTS.get(folded(sheet.place.sheet)):
+                parts.append((part, sheet, header))
+            else:
+                before = len(intake.registrations)
+                _read_sheet(sheet, header, options, intake)
+                tables.append(intake.registrations[before:])
+        if parts:
+            _read_parts(parts, list(filter(None, tables)), options, intake)
+
+
+def _read_parts(
+    sheets: list[tuple[Part, Sheet, int]], tables: list[list[Proposal]], options: ImportOptions, intake: Intake
+) -> None:
+    """A part's sheet is whole for the workbook's first table: a resource there that has no rows on it has none."""
+    owners = defaultdict(list)
+    for proposal in chain(*tables):
+        owners[proposal.mrid].append(proposal)
+    for part, sheet, header in sheets:
+        found = part_sheets.read(part, sheet, header, options, intake.findings, range_rule="resource.range")
+        if found is None:
+            continue
+        for mrid, record in found.items():
+            if mrid not in owners:
+                owners[mrid] = [Proposal(RegisteredResource, mrid, {}, Intent.UPDATE, place=record.place)]
+                intake.add(owners[mrid][0])
+            if any(proposal.values.get(part.name) for proposal in owners[mrid]):
+                message = f"{part.label} is given both here and in a column of {owners[mrid][0].place}. Keep one."
+                record.findings.append(error("file.repeated-column", message, field=part.name, place=record.place))
+            owners[mrid][0].findings += [finding.about(mrid, finding.place) for finding in record.findings]
+            for proposal in owners[mrid]:
+                proposal.values |= record.values
+        for proposal in chain(*tables[:1]):
+            if proposal.mrid not in found:
+                proposal.values.setdefault(part.name, None)
 
 
 def _columns(kind: Kind) -> dict[str, Column]:

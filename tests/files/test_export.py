@@ -5,57 +5,27 @@ import zipfile
 
 import pytest
 from django.db import transaction
+from django.utils import timezone
 
-from marketreg import demo, installation
 from marketreg.core.files.writers import WRITERS
-from marketreg.core.kinds import KINDS
+from marketreg.demo import story
 from resources.kinds import REFERENCE_KINDS
 from tests.clients import counts, import_files, written
 from tests.factories import load, unit
-
-AWKWARD = [
-    "=1+1",
-    "+44 20",
-    "-",
-    "@home",
-    "'=kept",
-    "'plain",
-    "NA",
-    "007",
-    "1e5",
-    'say "hi"; ok',
-    "two\nlines",
-    "日本",
-    "Total",
-]
+from tests.files.exports import content, exported
 
 
-def exported(name, form):
-    output = io.BytesIO()
-    WRITERS[form](KINDS[name], KINDS[name].stream(KINDS[name].visible(None)), output)
-    return output.getvalue()
-
-
-def content(name):
-    clocks = ("last_modified", "valid_from", "valid_to")
-    return [{k: v for k, v in record.items() if k not in clocks} for record in json.loads(exported(name, "json"))]
-
-
-@pytest.mark.parametrize("form", ["csv", "xlsx", "json"])
-def test_an_export_imports_as_unchanged_and_into_an_empty_installation_as_the_same_records(market, tmp_path, form):
+@pytest.mark.parametrize("form", WRITERS)
+def test_the_demo_imports_as_unchanged_and_into_an_empty_installation_as_the_same_records(market, tmp_path, form):
     names = ["resources", *(kind.name for kind in REFERENCE_KINDS)]
     with transaction.atomic():
-        demo.populate("unused")
-        load(
-            *(unit(f"={n}/x", name=text, nameplate_capacity="99999999999999.999999") for n, text in enumerate(AWKWARD))
-        )
+        story.Story({}, timezone.now()).load()
         records = {name: content(name) for name in names}
         files = {name: written(tmp_path, exported(name, form), f"{name}.{form}") for name in [*names, "generators"]}
         for name, path in files.items():
             report = import_files(path)
             assert (counts(report), report.findings) == ((0, 0, len(content(name)), 0), []), name
         transaction.set_rollback(True)
-    installation.set_up_market()
     assert content("resources") == []
     assert not import_files(*(files[name] for name in names)).has_errors
     assert {name: content(name) for name in names} == records

@@ -59,6 +59,9 @@ SAVED_AS = {
     "other headers": CLEAN.replace("mrid", " MRID ").replace("maximum_operating_limit", "Maximum operating limit (MW)"),
     "CIM names": CLEAN.replace("maximum_operating_limit", "maximumOperatingLimit").replace("pnode", "Pricing Node"),
     "Y and N, and a dash": CLEAN.replace("true", "Y").replace("false,", "no,-"),
+    "units in cells": CLEAN.replace("1234.5", "1234.5 MW"),
+    "a row of units": CLEAN.replace("pnode\n", "pnode\n,,(MW),,\n"),
+    "a title in brackets, and a total": f"[Draft] units\n{CLEAN}Total,,1254.5,,\n",
     "zip": zipped(CLEAN),
     "workbook under the wrong name": workbook(
         [CLEAN.split("\n")[0].split(","), ["002001", "Café Creek", 1234.5, True, "N1"], ["1-02", "Two", 20, 0]]
@@ -84,6 +87,10 @@ def test_a_file_as_people_save_it_gives_the_clean_result(run, way):
         ("nameplate_capacity", ['"1,234"', "5.5"], {}, Decimal(1234)),
         ("nameplate_capacity", ['"1,234"', "5"], {"decimal_mark": "."}, Decimal(1234)),
         ("nameplate_capacity", ["1.234", "5"], {}, Decimal("1.234")),
+        ("nameplate_capacity", ["20 kW", "5"], {}, "not a number"),
+        ("minimum_operating_limit", ["(10.5)", "5"], {}, Decimal("-10.5")),
+        ("river_system", ["#N/A", "x"], {}, "Mend its formula"),
+        ("commercial_operation_date", ["46023.5", ""], {}, parse_time("2026-01-01T20:00Z")),
         ("commercial_operation_date", ["03/04/2026", "2026-01-01"], {}, "--date-order"),
         ("commercial_operation_date", ["03/04/2026", "25/04/2026"], {}, parse_time("2026-04-03T07:00Z")),
         ("commercial_operation_date", ["03/04/2026", "04/25/2026"], {}, parse_time("2026-03-04T08:00Z")),
@@ -119,6 +126,10 @@ def test_what_is_ambiguous_is_settled_by_its_column_or_an_option_or_refused(run,
         ("mrid,name\nA,x\n", "resource.class", 2, "--kind"),
         ("mrid,unit_type,effective_from\nA,GTUR,2020-01-01\nA,WIND,\n", "value.required", 3, "Date them all"),
         ("mrid,unit_type,name\nA,GTUR,Электростанция имени\n".encode("cp1251"), "file.encoding", 2, "--encoding"),
+        ("mrid,unit_type,name\nA,GTUR,Вулу Мезиди\n".encode("cp1251"), "file.encoding", 2, "--encoding"),
+        ("mrid,unit_type,name\nA,GTUR,別後表エケ\n".encode("cp932"), "file.encoding", 2, "--encoding"),
+        ("<html><table></table></html>", "file.layout", 1, "CSV or xlsx"),
+        ("mrid,kind\nA,pnodes\nB,domains\n", "value.invalid", 3, "read as pnodes"),
         (workbook([["mrid", "unit_type"], [datetime(2026, 1, 2), "GTUR"]]), "value.invalid", 2, "into a date"),  # noqa: DTZ001
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
@@ -244,3 +255,17 @@ def test_queries_do_not_grow_with_rows(run, registrar, approver, as_user):
     queries("warm", 1, 1)
     assert queries("few", 2, 1) == queries("many", 200, 1)
     assert queries("few", 2, 2) == queries("many", 200, 2)
+
+
+def test_a_new_link_that_looks_like_another_gets_a_warning(run):
+    run("mrid,unit_type,market_participant\nA,GTUR,Béta\n")
+    report = run("mrid,unit_type,market_participant,pnode\nB,GTUR,Be\u0301ta,1-02\nC,GTUR,Béta.,102\nD,GTUR,Béta.,\n")
+    assert [(f.rule, f.mrid) for f in report.findings if f.rule.startswith("file")] == [
+        ("file.lookalike", "B"),
+        ("file.lookalike", "C"),
+    ]
+
+
+def test_ids_that_a_data_tool_wrote_with_a_point_are_whole_numbers_in_outside_layouts(run):
+    run("Entity ID,Plant ID,Generator ID,Operating Year\n195.0,2.0,1.1,1963.0\n")
+    assert registered("2_1.1")["market_participant"] == "195"

@@ -2,13 +2,20 @@
 
 import re
 from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
-from marketreg.core.values import BadValue, quoted
+from marketreg.core import cim, exact_json
+from marketreg.core.schema import Part, without_blanks
+from marketreg.core.values import BadValue, local, plain, quoted
 
 Respell = Callable[[str], str]
 
 _SPACING = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_ACCOUNTING = re.compile(r"\(([0-9][0-9.,]*)\)|([0-9][0-9.,]*)-")
+_SERIAL = re.compile(r"[1-9][0-9]{4}([.,][0-9]+)?")
+_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|\d*)(\.\d*)?([eE][+-]?\d+)?%?")
 _WITH_COMMA = re.compile(r"[+-]?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?%?")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?:,? +(\d{1,2})(:\d\d(?::\d\d)?) *([AaPp][Mm])?)?")
@@ -21,7 +28,23 @@ _NAMED_MONTHS = [
 
 
 def _tidy(text: str) -> str:
-    return _SPACING.sub("", text.strip().replace("\N{MINUS SIGN}", "-"))
+    text = _SPACING.sub("", text.strip().replace("\N{MINUS SIGN}", "-"))
+    negative = text[-1:] in ")-" and _ACCOUNTING.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
+
+
+def without_unit(cell: Any, unit: str) -> Any:
+    """Only the field's own unit is dropped: 20 kW must not become 20 MW."""
+    if unit and isinstance(cell, str) and (text := cell.strip()).endswith(unit) and text != unit:
+        return text.removesuffix(unit)
+    return cell
+
+
+def serial_date(cell: Any) -> datetime | None:
+    """The time that a number stands for in Excel's count of days, if it has the five digits of 1927 to 2173."""
+    if not _SERIAL.fullmatch(text := str(cell).strip()):
+        return None
+    return _DAY_ZERO + timedelta(seconds=round(Decimal(text.replace(",", ".")) * 86400))
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
@@ -88,11 +111,30 @@ def date_speller(orders: set[str]) -> Respell:
     return respell
 
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+def cell_text(member: cim.Member, value: Any) -> str:
+    """A value as an export spells it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, Decimal | int):
+        return plain(value)
+    if isinstance(value, datetime):
+        return local(value).isoformat()
+    if not value:
+        return ""
+    if isinstance(member, Part):
+        entries = [without_blanks(entry) for entry in member.entries(value)]
+        value = entries if member.many else entries[0]
+    return member.typed(value) if isinstance(member, cim.Links) else exact_json.dumps(value).decode()
+
+
+ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
+_FORMULA = re.compile(rf"'*([=+\-@\t\r]|({'|'.join(map(re.escape, ERRORS))})$)")
 
 
 def guard_formula(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run when it opens a CSV file."""
+    """Put an apostrophe before text that a spreadsheet would run, or take for an error, when it opens a CSV file."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

@@ -1,12 +1,15 @@
 """Reads a sheet as a table: finds its header, matches its columns, and parses its cells."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
 from marketreg.core import cim
 from marketreg.core.files import spelling
+from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.findings import Finding, Place, error, warning
@@ -16,6 +19,7 @@ from marketreg.core.values import BadValue, folded, nearest, quoted
 # The spelling of a column is judged from this many rows, so that a long table is read in flat memory.
 EVIDENCE_ROWS = 100_000
 _TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
+_FIGURE = re.compile(r"[-+\d\s.,'%eE]+|=.*")
 
 
 class Column(NamedTuple):
@@ -58,6 +62,8 @@ def find_header(sheet: Sheet, wanted: Iterable[str]) -> int | None:
 class Table:
     """The rows under a header. `key` names the column that says which record a row is about."""
 
+    may_have_totals = True
+
     def __init__(
         self,
         sheet: Sheet,
@@ -75,6 +81,7 @@ class Table:
         self.titles = sheet.head[header]
         # Findings about the table as a whole; complete once its records have been read.
         self.findings: list[Finding] = []
+        self._counted_in_days: set[str] = set()
         self.positions = self._match_columns()
 
     def _match_columns(self) -> dict[str, int]:
@@ -97,8 +104,15 @@ class Table:
     def _filled_rows(self) -> Iterator[tuple[int, Row, int]]:
         """Each row that is neither padding nor the header again, with its index and how many cells it fills."""
         for index, row in islice(enumerate(self.sheet.rows()), self.header + 1, None):
-            if (filled := sum(1 for cell in row if not is_empty(cell))) and row != self.titles:
+            filled = sum(1 for cell in row if not is_empty(cell))
+            if filled and row != self.titles and not (index == self.header + 1 and self._gives_units(row)):
                 yield index, row, filled
+
+    def _gives_units(self, row: Row) -> bool:
+        """Whether it only states the units that the columns are read in anyway."""
+        parsers = {at: self.columns[name].parser for name, at in self.positions.items()}
+        stated = ((at, str(cell).strip(" ()[]")) for at, cell in enumerate(row) if not is_empty(cell))
+        return all(unit and unit == getattr(parsers.get(at), "unit", None) for at, unit in stated)
 
     def _body(self) -> Iterator[tuple[int, Row]]:
         """The rows of data. Lone cells are held back until it shows whether they are notes below the table."""
@@ -120,8 +134,8 @@ class Table:
 
     def _may_be_note(self, row: Row, filled: int, *, apart: bool) -> bool:
         first = next(cell for cell in row if not is_empty(cell))
-        if folded(first) in _TOTALS:
-            return True
+        if self.may_have_totals and folded(first) in _TOTALS:
+            return sum(not _FIGURE.fullmatch(str(cell)) for cell in row if not is_empty(cell)) == 1
         if filled > 1 or len(self.positions) < 2:
             return False
         at = self.positions.get(self.key, 0)
@@ -139,7 +153,8 @@ class Table:
         sample = [row for _, row, _ in islice(self._filled_rows(), EVIDENCE_ROWS)]
 
         def cells(name: str) -> list[Any]:
-            return [row[self.positions[name]] for row in sample if self.positions[name] < len(row)]
+            at, unit = self.positions[name], getattr(parsers[name], "unit", "")
+            return [spelling.without_unit(row[at], unit) for row in sample if at < len(row)]
 
         marks = {n: spelling.decimal_marks(cells(n)) for n, p in parsers.items() if isinstance(p, cim.Bounded)}
         table_marks = set().union(*marks.values())
@@ -169,11 +184,28 @@ class Table:
                 cell = row[position] if position < len(row) else ABSENT
                 if cell is not ABSENT:
                     try:
-                        values[name] = parser.parse(respell(cell) if respell and isinstance(cell, str) else cell)
+                        values[name] = parser.parse(self._meant(name, parser, respell, cell))
                     except BadValue as problem:
                         findings.append(unreadable(name, problem, self.range_rule))
             place = self.sheet.at(index)
             yield Record(place, values, [finding.about(values.get(self.key), place) for finding in findings])
+
+    def _meant(self, name: str, parser: cim.Member, respell: spelling.Respell | None, cell: Any) -> Any:
+        """A cell as its parser should see it."""
+        if self.sheet.is_json:
+            return respell(cell) if respell and isinstance(cell, str) else cell
+        is_text = isinstance(cell, str)
+        if isinstance(cell, Fault) or (is_text and self.sheet.delimiter and cell in spelling.ERRORS):
+            raise BadValue(f"The spreadsheet has {cell} here. Mend its formula, or empty the cell.")
+        if isinstance(parser, cim.DateTime) and (moment := spelling.serial_date(cell)):
+            if name not in self._counted_in_days:
+                self._counted_in_days.add(name)
+                message = f"Numbers were taken as Excel's count of days: {cell} is {moment}."
+                self.findings.append(warning("file.assumed", message, field=name, place=self.sheet.at(self.header)))
+            return moment
+        if isinstance(cell, Percentage) and parser.unit == "%":
+            return Decimal(str(cell)) * 100
+        return respell(spelling.without_unit(cell, parser.unit)) if respell and is_text else cell
 
     @cached_property
     def _untitled(self) -> list[int]:

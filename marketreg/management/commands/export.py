@@ -1,12 +1,14 @@
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
 
-from marketreg.core.files.writers import WRITERS
+from marketreg.core.files.rdf.writing import write_rdf
+from marketreg.core.files.writers import WRITERS, formats_of
 from marketreg.core.kinds import KINDS
 from marketreg.management.base import ProductCommand, WrongCall
 
@@ -27,12 +29,15 @@ class Command(ProductCommand):
         if any(clocks.values()) and not kind.dated:
             raise WrongCall(f"--as-of and --known-at are for resources; {kind.name} have no versions.")
         extension = output.suffix[1:].lower() if output else None
-        form = options["format"] or (extension if extension in WRITERS else "csv")
+        form = options["format"] or (extension if extension in WRITERS else "rdf" if extension == "xml" else "csv")
+        if form not in formats_of(kind):
+            raise WrongCall(f"The CIM has no class for {kind.name}. Choose from: {', '.join(formats_of(kind))}.")
+        write = partial(write_rdf, as_of=clocks["as_of"]) if form == "rdf" else WRITERS[form]
         if output is None and form == "xlsx" and sys.stdout.isatty():
             raise WrongCall("A workbook cannot be shown in a terminal. Give --output FILE.")
         # Written aside first, so that an export which fails leaves an earlier file of that name whole.
         with tempfile.TemporaryFile() as draft:
-            WRITERS[form](kind, kind.stream(kind.visible(None, **clocks)), draft)
+            write(kind, kind.stream(kind.visible(None, **clocks)), draft)
             draft.seek(0)
             if output is None:
                 shutil.copyfileobj(draft, sys.stdout.buffer)

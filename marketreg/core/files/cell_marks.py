@@ -1,0 +1,115 @@
+"""What an xlsx file says of a cell beyond its value. The workbook reader drops it, and would give the wrong value."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from lxml import etree
+
+from marketreg.core.files import limits
+from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.findings import Place
+
+_CELL = re.compile(rb"<(?:\w+:)?c ([^<>]*+)(?<!/)>(.{0,20000}?)</(?:\w+:)?c>", re.DOTALL)
+_ADDRESS = re.compile(rb'r="([A-Z]{1,3})([0-9]{1,9})"(?=[^<>]*+(?<!/)>)')
+_STYLE = re.compile(rb'\bs="([0-9]+)"')
+_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cell that holds an error, or a formula that was never worked out. It would otherwise be read as empty."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Percentage(float):
+    """A number that is shown as a percentage: 0.6 for 60%."""
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+class Marks:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive = archive
+
+    def _tree(self, name: str) -> Any:
+        content = self.archive.read(name) if name in self.archive.namelist() else b"<none/>"
+        return etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True))
+
+    @cached_property
+    def _paths(self) -> dict[str, str]:
+        targets = {each.get("Id"): each.get("Target", "") for each in self._tree("xl/_rels/workbook.xml.rels")}
+        paths = {}
+        for sheet in self._tree("xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+            target = next((targets.get(value, "") for name, value in sheet.items() if name.endswith("}id")), "")
+            paths[sheet.get("name")] = target[1:] if target.startswith("/") else f"xl/{target}"
+        return paths
+
+    @cached_property
+    def _formats(self) -> dict[bytes, str]:
+        """By style, the number formats that change what a number means: percentages, and leading zeros."""
+        styles = self._tree("xl/styles.xml")
+        codes = _BUILT_IN_FORMATS | {
+            each.get("numFmtId"): re.sub(r'"[^"]*"|\\.', "'", each.get("formatCode", ""))
+            for each in styles.iterfind("{*}numFmts/{*}numFmt")
+        }
+        formats = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
+        return {b"%d" % index: code for index, code in enumerate(formats) if re.fullmatch("00+|.*%.*", code)}
+
+    def _chunks(self, title: str) -> Iterator[bytes]:
+        """The sheet's XML, cut between rows."""
+        if self._paths.get(title) not in self.archive.namelist():
+            return
+        rest = b""
+        with self.archive.open(self._paths[title]) as sheet:
+            while chunk := sheet.read(4 * limits.MIB):
+                whole, _, rest = (rest[-4 * limits.MIB :] + chunk).rpartition(b"row>")
+                yield whole
+
+    def of_sheet(self, place: Place) -> dict[tuple[int, int], Any]:
+        """The cells to be read otherwise, by row and column from 0. Raises Unreadable if the sheet is too large."""
+        marked: dict[tuple[int, int], Any] = {}
+        width = height = 0
+        for chunk in self._chunks(place.sheet or ""):
+            if addresses := _ADDRESS.findall(chunk):
+                columns, rows = map(set, zip(*addresses, strict=True))
+                width, height = max(width, *map(_column, columns)), max(height, *map(int, rows))
+            # A sheet is read as a full rectangle, so one stray cell far from a small table would exhaust the memory.
+            if width * height > limits.MOST_SHEET_CELLS:
+                message = (
+                    f"The sheet spans {height:,} rows and {width:,} columns, which is over"
+                    f" {limits.MOST_SHEET_CELLS:,} cells. Delete any stray cell, or save it as CSV."
+                )
+                raise Unreadable(message, place, "file.too-large")
+            if self._formats or b't="e"' in chunk or _FORMULA.search(chunk):
+                for attributes, body in _CELL.findall(chunk):
+                    if (cell := self._cell(attributes, body)) is not None and (
+                        at := _ADDRESS.search(attributes + b">")
+                    ):
+                        marked[int(at[2]) - 1, _column(at[1]) - 1] = cell
+        return marked
+
+    def _cell(self, attributes: bytes, body: bytes) -> Any:
+        value = _VALUE.search(body)
+        if b't="e"' in attributes:
+            return Fault(value[1].decode(errors="replace") if value else "an error")
+        if b't="' in attributes and b't="n"' not in attributes:
+            return None
+        if value is None:
+            return Fault("a formula with no result") if _FORMULA.search(body) else None
+        if not (code := self._formats.get(style[1] if (style := _STYLE.search(attributes)) else b"0")):
+            return None
+        if "%" in code:
+            return Percentage(value[1])
+        return value[1].decode().zfill(len(code)) if value[1].isdigit() else None

@@ -1,0 +1,205 @@
+"""Parses RDF/XML into objects and their statements. Readers mark what they take, so that the rest can be reported."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from lxml import etree
+
+from marketreg.core.files.limits import MOST_XML_DEPTH
+from marketreg.core.files.rdf.vocabulary import CIM, CIM16, HEADER, OWN, PROFILE, RDF
+from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.findings import Finding, Place, warning
+from marketreg.core.values import folded, nearest, quoted
+
+_PREFIXES = {CIM: "cim", CIM16: "cim", OWN: "mr", HEADER: "md", RDF: "rdf"}
+_SAFE = {"resolve_entities": False, "load_dtd": False, "no_network": True}
+
+
+@dataclass(slots=True, eq=False)
+class Statement:
+    name: str
+    value: "str | Node"
+    line: int
+    taken: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """An object. One that the file refers to but does not describe has no line; a blank node has no id."""
+
+    id: str | None
+    line: int | None = None
+    classes: list[str] = field(default_factory=list)
+    statements: dict[str, list[Statement]] = field(default_factory=dict)
+    referrers: list[tuple["Node", Statement]] = field(default_factory=list)
+    # The properties that a reader looked for, once one has read it.
+    known: Any = None
+
+    def take(self, *names: str) -> list[Statement]:
+        """Its statements of any of these properties."""
+        found = [each for key in dict.fromkeys(map(key_of, names)) for each in self.statements.get(key, ())]
+        for statement in found:
+            statement.taken = True
+        return found
+
+    def is_a(self, cim_class: str) -> bool:
+        return f"cim:{cim_class}" in self.classes
+
+    @property
+    def is_mention(self) -> bool:
+        """Whether it is there only to give a link's mRID."""
+        return bool(self.referrers) and self.statements.keys() <= {"cim:mrid"}
+
+
+@cache
+def key_of(name: str) -> str:
+    """A property without its class and case. Editions of the CIM move properties from one class to another."""
+    prefix, _, local = name.partition(":")
+    return f"{prefix}:{folded(local.rpartition('.')[2])}" if prefix in ("cim", "mr", "md") else name
+
+
+def _name(uri: str) -> str:
+    """A URI, or a tag as lxml gives it, with the usual prefix of its namespace."""
+    namespace, mark, local = uri.lstrip("{").replace("}", "").rpartition("#")
+    prefix = _PREFIXES.get(namespace + mark)
+    return f"{prefix}:{local}" if prefix else namespace + mark + local
+
+
+class _Prolog:
+    """Stops a parser at the document type, before it reads any entity, or else at the first element."""
+
+    def doctype(self, *details: Any) -> None:
+        raise StopIteration(True)
+
+    def start(self, *details: Any) -> None:
+        raise StopIteration(False)
+
+    def close(self) -> None:
+        pass
+
+
+def _has_doctype(content: bytes) -> bool:
+    try:
+        etree.parse(io.BytesIO(content), etree.XMLParser(target=_Prolog(), **_SAFE))
+    except StopIteration as stop:
+        return stop.value
+    return False
+
+
+class Graph:
+    def __init__(self, name: str, content: bytes) -> None:
+        """Raises Unreadable."""
+        self.name = name
+        self.nodes: dict[Any, Node] = {}
+        self._names: dict[str, str] = {}
+        try:
+            if _has_doctype(content):
+                raise Unreadable("XML with a DOCTYPE is not read, nor are entities. Remove it.", Place(name))
+            self._parse(content)
+        except etree.XMLSyntaxError as cause:
+            raise Unreadable(f"The file is not valid XML: {cause.msg}.", self.at(cause.lineno)) from None
+        headers = [node for node in self.nodes.values() if "md:FullModel" in node.classes]
+        self.is_whole = any(each.value == PROFILE for node in headers for each in node.take("md:Model.profile"))
+        self.objects = [node for node in self.nodes.values() if node.line is not None and node not in headers]
+
+    def at(self, line: int | None) -> Place:
+        return Place(self.name, row=line or None)
+
+    def _parse(self, content: bytes) -> None:
+        depth = 0
+        options = {"remove_comments": True, "remove_pis": True, **_SAFE}
+        for event, element in etree.iterparse(io.BytesIO(content), events=("start", "end"), **options):
+            if event == "start":
+                if not depth and element.tag != f"{{{RDF}}}RDF":
+                    message = f"The XML begins with {quoted(element.tag)}, not rdf:RDF. Save a table as CSV or xlsx."
+                    raise Unreadable(message, self.at(element.sourceline), "file.layout")
+                if (depth := depth + 1) > MOST_XML_DEPTH:
+                    message = f"The XML is nested more than {MOST_XML_DEPTH} deep."
+                    raise Unreadable(message, self.at(element.sourceline), "file.too-large")
+            elif (depth := depth - 1) == 1:
+                self._describe(element)
+                element.clear()
+                while element.getprevious() is not None:
+                    del element.getparent()[0]
+
+    def _short(self, uri: str) -> str:
+        return self._names.get(uri) or self._names.setdefault(uri, _name(uri))
+
+    def _node(self, element: Any, *attributes: str) -> Node | None:
+        """The object that an element names. Edition 1 writes `_id` and `#_id`, and edition 2 `urn:uuid:id`."""
+        for attribute in attributes:
+            if (text := element.get(f"{{{RDF}}}{attribute}")) is not None:
+                name = text.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
+                key, name = ((text,), None) if attribute == "nodeID" else (name, name)
+                return self.nodes.get(key) or self.nodes.setdefault(key, Node(name))
+        return None
+
+    def _describe(self, element: Any, *, typed: bool = True) -> Node:
+        node = self._node(element, "about", "ID", "nodeID") or self.nodes.setdefault(len(self.nodes), Node(None))
+        node.line = node.line or element.sourceline
+        name = self._short(element.tag)
+        if name.endswith("#DifferenceModel"):
+            raise Unreadable("A difference model is not read. Give a full model.", self.at(element.sourceline))
+        if typed and name != "rdf:Description":
+            node.classes.append(name)
+        for attribute, text in element.items():
+            if not attribute.startswith((f"{{{RDF}}}", "{http://www.w3.org/XML/")):
+                self._state(node, Statement(self._short(attribute), text, element.sourceline))
+        for child in element:
+            if (name := self._short(child.tag)) == "rdf:type":
+                node.classes.append(self._short(child.get(f"{{{RDF}}}resource", "")))
+            else:
+                self._state(node, Statement(name, self._value(child), child.sourceline))
+        return node
+
+    def _value(self, element: Any) -> str | Node:
+        if not (element.attrib or len(element)):
+            return element.text or ""
+        target = element.get(f"{{{RDF}}}resource", "")
+        if target.startswith((CIM, CIM16)):
+            return target.partition("#")[2].partition(".")[2] or target
+        if target == PROFILE:
+            return target
+        if element.get(f"{{{RDF}}}parseType") == "Resource":
+            return self._describe(element, typed=False)
+        if len(element) > 1:
+            raise Unreadable("A property holds several objects. Repeat it for each.", self.at(element.sourceline))
+        if len(element):
+            return self._describe(element[0])
+        return self._node(element, "resource", "nodeID") or element.text or ""
+
+    @staticmethod
+    def _state(node: Node, statement: Statement) -> None:
+        node.statements.setdefault(key_of(statement.name), []).append(statement)
+        if isinstance(statement.value, Node):
+            statement.value.referrers.append((node, statement))
+
+    def leftovers(self) -> Iterator[Finding]:
+        """A warning for each class and each property that no reader took, at its first use."""
+        counts: Counter[tuple[str, str]] = Counter()
+        first: dict[tuple[str, str], tuple[int | None, Any]] = {}
+        for node in self.objects:
+            found: list[tuple[tuple[str, str], int | None]] = []
+            if node.known is not None:
+                unread = (each for group in node.statements.values() for each in group if not each.taken)
+                found = [(("property", each.name), each.line) for each in unread]
+            elif not node.is_mention:
+                found = [(("class", next(iter(node.classes), "rdf:Description")), node.line)]
+            for key, line in found:
+                counts[key] += 1
+                first.setdefault(key, (line, node.known))
+        for (what, name), count in counts.items():
+            line, known = first[what, name]
+            times = f"{count:,} times" if count > 1 else "once"
+            if what == "class":
+                message = (
+                    f"The class {quoted(name)} is not read, or nothing that is read leads to it. It occurs {times}."
+                )
+                yield warning("file.unknown-class", message, place=self.at(line))
+            else:
+                message = f"The property {quoted(name)} is not read. It occurs {times}.{nearest(name, known)}"
+                yield warning("file.unknown-property", message, field=quoted(name)[1:-1], place=self.at(line))
