@@ -53,7 +53,7 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
             if header is None:
                 if any(not is_empty(cell) for row in sheet.head for cell in row):
                     intake.findings.append(warning("file.skipped", "The sheet has no mrid column.", place=sheet.place))
-            elif part := PARTS.get(folded(sheet.place.sheet)):
+            elif part := _part_on(sheet, header, options):
                 parts.append((part, sheet, header))
             else:
                 before = len(intake.registrations)
@@ -61,6 +61,15 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
                 tables.append(intake.registrations[before:])
         if parts:
             _read_parts(parts, list(filter(None, tables)), options, intake)
+
+
+def _part_on(sheet: Sheet, header: int, options: ImportOptions) -> Part | None:
+    """A sheet is a part's by its name, unless its columns show a table of resources that happens to be called so."""
+    if (part := PARTS.get(folded(sheet.place.sheet))) is None:
+        return None
+    layouts = (declared_columns(part_sheets.columns(part)), RESOURCE_COLUMNS)
+    as_part, as_table = (len(Table(sheet, header, columns, options).positions) for columns in layouts)
+    return part if as_part >= as_table else None
 
 
 def _read_parts(

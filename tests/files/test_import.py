@@ -62,6 +62,7 @@ SAVED_AS = {
     "units in cells": CLEAN.replace("1234.5", "1234.5 MW"),
     "a row of units": CLEAN.replace("pnode\n", "pnode\n,,(MW),,\n"),
     "a title in brackets, and a total": f"[Draft] units\n{CLEAN}Total,,1254.5,,\n",
+    "a row of dashes": CLEAN.replace("pnode\n", "pnode\n,,-,-,\n"),
     "zip": zipped(CLEAN),
     "workbook under the wrong name": workbook(
         [CLEAN.split("\n")[0].split(","), ["002001", "Café Creek", 1234.5, True, "N1"], ["1-02", "Two", 20, 0]]

@@ -115,3 +115,8 @@ def test_a_formula_with_no_value_is_refused_and_clears_nothing(run, result, word
 def test_an_empty_template_imports_as_nothing(market, tmp_path):
     report = import_files(written(tmp_path, exported("loads", "xlsx")))
     assert (counts(report), report.findings) == ((0, 0, 0, 0), [])
+
+
+def test_a_table_of_resources_may_have_a_parts_name(run):
+    run({"Capacities": [["mrid", "nameplate_capacity"], ["G1", 5]]})
+    assert registered()["nameplate_capacity"] == 5

@@ -19,6 +19,7 @@ from marketreg.core.values import BadValue, folded, nearest, quoted
 # The spelling of a column is judged from this many rows, so that a long table is read in flat memory.
 EVIDENCE_ROWS = 100_000
 _TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
+_RULINGS = frozenset({"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"})
 _FIGURE = re.compile(r"[-+\d\s.,'%eE]+|=.*")
 
 
@@ -105,13 +106,15 @@ class Table:
         """Each row that is neither padding nor the header again, with its index and how many cells it fills."""
         for index, row in islice(enumerate(self.sheet.rows()), self.header + 1, None):
             filled = sum(1 for cell in row if not is_empty(cell))
+            if not self.sheet.is_json and all(str(cell).strip() in _RULINGS for cell in row):
+                continue
             if filled and row != self.titles and not (index == self.header + 1 and self._gives_units(row)):
                 yield index, row, filled
 
     def _gives_units(self, row: Row) -> bool:
         """Whether it only states the units that the columns are read in anyway."""
         parsers = {at: self.columns[name].parser for name, at in self.positions.items()}
-        stated = ((at, str(cell).strip(" ()[]")) for at, cell in enumerate(row) if not is_empty(cell))
+        stated = ((at, str(cell).strip(" ()[]")) for at, cell in enumerate(row) if str(cell).strip() not in _RULINGS)
         return all(unit and unit == getattr(parsers.get(at), "unit", None) for at, unit in stated)
 
     def _body(self) -> Iterator[tuple[int, Row]]:

@@ -98,7 +98,8 @@ class Graph:
         self._names: dict[str, str] = {}
         try:
             if _has_doctype(content):
-                raise Unreadable("XML with a DOCTYPE is not read, nor are entities. Remove it.", Place(name))
+                message = "A DOCTYPE is not read, nor are entities. Remove it from RDF; save a web page as CSV or xlsx."
+                raise Unreadable(message, Place(name))
             self._parse(content)
         except etree.XMLSyntaxError as cause:
             raise Unreadable(f"The file is not valid XML: {cause.msg}.", self.at(cause.lineno)) from None
