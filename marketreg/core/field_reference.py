@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from django.db import models
+
 from marketreg.core import cim
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part
@@ -20,6 +22,7 @@ _TYPES = (
     (cim.Number, "number"),
     (cim.YesNo, "yes or no"),
     (cim.DateTime, "time"),
+    (models.DateField, "date"),
     (cim.Document, "JSON"),
 )
 

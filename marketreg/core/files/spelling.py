@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -22,8 +22,8 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?:,? +(\d{1,2})
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 _NAMED_MONTHS = [
-    re.compile(rf"{date}[ ,-]+(?P<year>\d{{4}})(?P<rest> .*)?", re.IGNORECASE)
-    for date in (rf"(?P<day>\d\d?)[ -]{_MONTH}", rf"{_MONTH} (?P<day>\d\d?)")
+    re.compile(rf"{start}[ ,-]+(?P<year>\d{{4}})(?P<rest> .*)?", re.IGNORECASE)
+    for start in (rf"(?P<day>\d\d?)[ -]{_MONTH}", rf"{_MONTH} (?P<day>\d\d?)")
 ]
 
 
@@ -121,6 +121,8 @@ def cell_text(member: cim.Member, value: Any) -> str:
         return plain(value)
     if isinstance(value, datetime):
         return local(value).isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
     if not value:
         return ""
     if isinstance(member, Part):

@@ -26,9 +26,10 @@ def _cell(member: cim.Member, value: Any) -> str:
 def write_csv(kind: Kind, records: Iterable[Values], output: IO[bytes]) -> None:
     text = io.TextIOWrapper(output, "utf-8", newline="")
     writer = csv.writer(text)
-    writer.writerow(kind.table_columns)
+    columns = kind.table_columns
+    writer.writerow(columns)
     for record in kind.table_rows(records):
-        writer.writerow([_cell(member, record.get(name)) for name, member in kind.table_columns.items()])
+        writer.writerow([_cell(member, record.get(name)) for name, member in columns.items()])
     text.detach()
 
 
