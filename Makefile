@@ -8,7 +8,7 @@ demo: .venv/.product
 	$(BIN)/marketreg demo $(if $(PORT),--port $(PORT))
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # These load the settings, which would otherwise put a secret key and a database in the user's own data folder.
 lint: export MARKETREG_HOME := $(CURDIR)/.venv/home

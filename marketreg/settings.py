@@ -90,7 +90,7 @@ DATABASE_ROUTERS = ["marketreg.core.replica.Router"]
 CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.db.DatabaseCache",
-        "LOCATION": "marketreg_cache",
+        "LOCATION": "sign_in_cache",
         "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
 }

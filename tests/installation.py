@@ -28,7 +28,7 @@ def fetch(address, token=None, body=None):
 class Installation:
     def __init__(self, home, command=COMMAND, **environment):
         self.home, self.command = home, command
-        ours = ("DATABASE_URL", "DJANGO_SETTINGS_MODULE", "XDG_RUNTIME_DIR", "PYTHONPATH")
+        ours = ("DATABASE_URL", "DATABASE_REPLICA_URL", "DJANGO_SETTINGS_MODULE", "XDG_RUNTIME_DIR", "PYTHONPATH")
         inherited = {name: value for name, value in os.environ.items() if name not in ours}
         self.environment = inherited | {"MARKETREG_HOME": str(home)} | environment
 
@@ -48,25 +48,43 @@ class Installation:
     def password_of_new(self, name, *options):
         return self.run("user", name, *options).stdout.split()[-1]
 
+    def start(self, *arguments, log):
+        with log.open("a") as output:
+            command = [self.command, *map(str, arguments)]
+            return subprocess.Popen(command, env=self.environment, cwd=self.home.parent, stdout=output, stderr=output)
+
     @contextlib.contextmanager
     def serving(self, command="serve"):
         """Yields the address, and what the command printed once it was ready."""
-        port = free_port()
-        log = self.home.parent / f"{command}-{port}.log"
-        with log.open("w") as output:
-            arguments = [self.command, command, "--port", str(port)]
-            process = subprocess.Popen(
-                arguments, env=self.environment, cwd=self.home.parent, stdout=output, stderr=output
-            )
-        address = f"http://127.0.0.1:{port}"
-        try:
-            deadline = time.monotonic() + 180
-            while address not in log.read_text():
-                assert process.poll() is None, log.read_text()
-                assert time.monotonic() < deadline, log.read_text()
-                time.sleep(0.1)
-            yield address, log.read_text()
-        finally:
-            process.terminate()
-            process.wait(60)
-        assert (process.returncode, "Traceback" in log.read_text()) == (0, False), log.read_text()
+        with Server(self, command) as server:
+            yield server.address, server.log.read_text()
+
+
+class Server:
+    """On leaving, it must stop cleanly, and have logged no traceback."""
+
+    def __init__(self, installation, *arguments):
+        self.installation, self.arguments, self.port = installation, arguments, free_port()
+        self.address = f"http://127.0.0.1:{self.port}"
+        self.log = installation.home.parent / f"{arguments[0]}-{self.port}.log"
+        self.log.touch()
+
+    def start(self):
+        starts = self.log.read_text().count(self.address)
+        self.process = self.installation.start(*self.arguments, "--port", self.port, log=self.log)
+        deadline = time.monotonic() + 180
+        while self.log.read_text().count(self.address) == starts:
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.process.terminate()
+                raise AssertionError(self.log.read_text())
+            time.sleep(0.1)
+        return self
+
+    __enter__ = start
+
+    def __exit__(self, failure, *_):
+        self.process.terminate()
+        self.process.wait(60)
+        if not failure:
+            printed = [line for line in self.log.read_text().splitlines() if '"level":"info"' not in line]
+            assert (self.process.returncode, "Traceback" in str(printed)) == (0, False), "\n".join(printed)

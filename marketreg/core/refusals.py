@@ -2,7 +2,8 @@
 
 from http import HTTPStatus
 
-from django.db import InterfaceError, OperationalError
+import psycopg
+from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
@@ -20,7 +21,8 @@ def refusal(request: HttpRequest, status: int, detail: str, *, retry_after: int 
 
 def is_outage(fault: BaseException | None) -> bool:
     """Whether the database is at fault, so that the same request may succeed later."""
-    if not isinstance(fault, OperationalError | InterfaceError):
+    if fault is None:
         return False
-    state = getattr(fault.__cause__, "sqlstate", None)
-    return state is None or state.startswith(_PASSING)
+    if isinstance(fault, psycopg.OperationalError | psycopg.InterfaceError):
+        return fault.sqlstate is None or fault.sqlstate.startswith(_PASSING)
+    return is_outage(fault.__cause__) if fault.__cause__ else isinstance(fault, OperationalError)

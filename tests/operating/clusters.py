@@ -62,6 +62,7 @@ class Cluster:
 
     def __enter__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="marketreg-cluster-"))
+        self.log = self.folder / "log"
         if self.account:
             shutil.chown(self.folder, self.account)
         if self.primary:
@@ -69,7 +70,7 @@ class Cluster:
             making = self._launch("pg_basebackup", *source, "-U", "postgres", "--no-sync")
         else:
             making = self._launch("initdb", "-U", "postgres", "--auth=trust", "-E", "UTF8", "--locale=C", "--no-sync")
-        assert making.wait(120) == 0
+        assert making.wait(120) == 0, self.log.read_text()
         self.start()
         if not self.primary:
             self.sql("CREATE ROLE market LOGIN")
@@ -80,9 +81,9 @@ class Cluster:
         shutil.rmtree(self.folder)
 
     def _launch(self, program, *arguments):
-        command = [PROGRAMS / program, "-D", self.folder, *map(str, arguments)]
-        quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-        return subprocess.Popen(command, user=self.account, cwd=self.folder, **quiet)
+        command = [PROGRAMS / program, "-D", self.folder / "data", *map(str, arguments)]
+        with self.log.open("a") as log:
+            return subprocess.Popen(command, user=self.account, cwd=self.folder, stdout=log, stderr=log)
 
     def start(self):
         # Killing processes loses nothing that the kernel has, so waiting for the disk would only slow the test.

@@ -3,6 +3,24 @@
 import json
 from collections import defaultdict
 
+import requests
+
+from tests.clients import Api
+
+
+class Remote(Api):
+    """The API of a real server."""
+
+    def __init__(self, server, token):
+        self.address, self.token = server.address, token
+
+    def call(self, method, path, body=None, headers=None, **query):
+        address = path if path.startswith("http") else f"{self.address}/api/v1/{path}"
+        headers = {"Authorization": f"Bearer {self.token}", **(headers or {})}
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.request(method, address, params=query, json=body, headers=headers, timeout=90)
+
 
 class Consumer:
     def __init__(self, api, *, from_snapshot=False, **query):
