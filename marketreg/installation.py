@@ -9,6 +9,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from marketreg.core.findings import Conflict
 from marketreg.core.models import Role, User
+from marketreg.operating import database
 from marketreg.operating.access import tokens
 from resources.models import ApprovalStage, LeadTime, MarketProfile, Resource
 from resources.models.sections import COSTS
@@ -29,6 +30,7 @@ def is_ready() -> bool:
 def initialise(preset: str | None = None) -> MarketProfile:
     if not is_ready():
         call_command("migrate", verbosity=0, interactive=False)
+    database.equip()
     return set_up_market(preset)
 
 

@@ -1,11 +1,12 @@
 """The parts of the database that follow from what all the apps declare. They are renewed after each migration."""
 
+import hashlib
 from collections.abc import Iterator
 from typing import Any
 
 import pgtrigger
 from django.core.management import call_command
-from django.db import connections, transaction
+from django.db import DEFAULT_DB_ALIAS, connections, transaction
 
 from marketreg.operating.audit import triggers as audit
 from marketreg.operating.feed import reference
@@ -32,7 +33,8 @@ def _truncate_guards() -> Iterator[tuple[str, str]]:
             )
 
 
-def equip(using: str, **_: Any) -> None:
+def equip(using: str = DEFAULT_DB_ALIAS, plan: Any = None, **_: Any) -> None:
+    """This locks tables, so with no migration just run it does nothing unless a declaration has changed."""
     connection = connections[using]
     tables = set(connection.introspection.table_names())
     if AuditEntry._meta.db_table not in tables:
@@ -41,6 +43,9 @@ def equip(using: str, **_: Any) -> None:
     statements = [REFUSE_TRUNCATE, audit.FUNCTIONS, reference.FUNCTION]
     statements += [f"ALTER TABLE {model._meta.db_table} SET UNLOGGED" for model in (Metric, RateCount)]
     triggers = (*_truncate_guards(), *audit.triggers(), *reference.triggers())
-    statements += [statement for table, statement in triggers if table in tables]
+    script = ";\n".join([*statements, *sorted(statement for table, statement in triggers if table in tables)])
+    digest = hashlib.sha256(script.encode()).hexdigest()
     with transaction.atomic(using), connection.cursor() as cursor:
-        cursor.execute(";\n".join(statements))
+        cursor.execute("SELECT obj_description(to_regproc('marketreg_refuse_truncate'), 'pg_proc')")
+        if plan or cursor.fetchone()[0] != digest:
+            cursor.execute(f"{script}; COMMENT ON FUNCTION marketreg_refuse_truncate IS '{digest}'")

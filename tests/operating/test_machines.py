@@ -18,14 +18,16 @@ from tests.installation import Installation, Server
 from tests.operating.clusters import Cluster, family, is_alive, kill, until
 from tests.operating.consumer import Consumer, Remote, by_key
 from tests.operating.peers import Receiver
-from tests.operating.traffic import FLEET, UNITS, NodeMaker, Renamer, progress, running
+from tests.operating.traffic import FLEET, UNITS, Bidder, NodeMaker, Renamer, progress, running
 
+COPIED = ("resources", "pnodes", "participants", "bids")
 ACCOUNTS = """
 import json
 from marketreg import installation
 from marketreg.core.models import User
-roles = ("admin", "registrar", "approver", "dispatcher")
+roles = ("admin", "registrar", "approver", "dispatcher", "participant")
 print(json.dumps({role: installation.new_token(User.objects.create(username=role, roles=[role])) for role in roles}))
+User.objects.get(username="participant").affiliations.create(participant_id="P")
 """
 EXPORTS = """
 from marketreg.core import exact_json
@@ -64,7 +66,7 @@ def site(tmp_path_factory):
 
 def assert_copied(consumer, api):
     consumer.follow()
-    for kind in ("resources", "pnodes", "participants"):
+    for kind in COPIED:
         assert consumer.copy[kind] == by_key(api.all(kind)), kind
 
 
@@ -83,12 +85,15 @@ def test_with_two_servers_a_consumer_of_the_feed_alone_ends_equal_and_reports_re
             writers = [
                 sort(server, site.tokens, pair)
                 for pair, server in enumerate((site.server, second))
-                for sort in (Renamer, NodeMaker)
+                for sort in (Renamer, NodeMaker, Bidder)
             ]
             from_start = Consumer(apis[0])
             with running(*writers):
                 until(progress(writers))
-                from_snapshot, enough = Consumer(apis[1], from_snapshot=True), progress(writers, 5)
+                from_snapshot, enough = (
+                    Consumer(apis[1], from_snapshot=True, kinds=",".join(COPIED)),
+                    progress(writers, 5),
+                )
 
                 def follow():
                     for consumer in (from_start, from_snapshot):
@@ -178,10 +183,10 @@ def begin_import(site, batch):
 
 def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
     server, admin, database = site.server, site.admin, site.database
-    writers = [sort(server, site.tokens, 2) for sort in (Renamer, NodeMaker)]
+    writers = [sort(server, site.tokens, 2) for sort in (Renamer, NodeMaker, Bidder)]
     with Receiver() as receiver:
         hook = admin.post("webhooks/", {"name": "Copy", "url": receiver.address, "username": "admin"}).json()
-        consumer = Consumer(admin, from_snapshot=True)
+        consumer = Consumer(admin, from_snapshot=True, kinds=",".join(COPIED))
         with running(*writers):
             # The server, the worker and an import, in the middle of their writes and of a delivery.
             receiver.open.clear()
@@ -230,10 +235,15 @@ def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
         assert admin.patch(f"webhooks/{hook['id']}/", {"is_active": False}).status_code == 200
 
 
-def assert_nothing_is_lost_or_half_done(api, renamer, node_maker):
+def assert_nothing_is_lost_or_half_done(api, renamer, node_maker, bidder):
     approved = {request["id"] for request in api.all("change-requests", status="Approved")}
     assert set(renamer.done) <= approved
     assert set(node_maker.done) <= set(by_key(api.all("pnodes")))
+    bids = by_key(api.all("bids"))
+    assert set().union(*bidder.done) <= set(bids)
+    assert set(Counter(bid["name"] for bid in bids.values()).values()) == {2}
+    assert all(bid["product_bids"] for bid in bids.values())
+    assert [bid["status"] for bid in bids.values() if bid["resource"] == "A2"].count("Valid") == 1
     resources = by_key(api.all("resources"))
     assert Counter(mrid.split("-")[0] for mrid in resources if "-" in mrid) == {"WHOLE": 20}
     assert resources["A2"]["name"] == resources["B2"]["name"]
@@ -254,7 +264,7 @@ def test_a_backup_taken_while_serving_restores_whole_into_the_embedded_database_
     site.here.run("backup", "still.backup")
     assert (site.folder / "still.backup").stat().st_mode & 0o077 == 0
     original, cursor = script(site.here, EXPORTS), site.admin.read("snapshot/", kinds="pnodes")["cursor"]
-    assert all(original[kind] for kind in ("resources", "change-requests", "resource-versions", "audit-log"))
+    assert all(original[kind] for kind in ("resources", "bids", "change-requests", "resource-versions", "audit-log"))
 
     embedded = Installation(site.folder / "restored")
     embedded.run("restore", "still.backup")

@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from itertools import count
 
 import requests
@@ -58,6 +59,19 @@ class Renamer(Writer):
 class NodeMaker(Writer):
     def write(self, number):
         return acknowledged(self.api["registrar"].post("pnodes/", {"mrid": f"N{number}"}), 201)["mrid"]
+
+
+class Bidder(Writer):
+    """Bids for two resources in one call."""
+
+    def write(self, number):
+        day = (datetime.now(UTC) + timedelta(days=3)).date().isoformat()
+        products = [{"points": [[50, number % 900]]}]
+        bid = {"market_type": "DAM", "trading_date": day, "name": f"Bid {number}", "product_bids": products}
+        bids = [bid | {"resource": f"{side}{self.pair}"} for side in "AB"]
+        verdicts = acknowledged(self.api["participant"].post("generating-bids/", bids), 200)["results"]
+        assert [verdict["status"] for verdict in verdicts] == ["Valid"] * 2, verdicts
+        return {verdict["mrid"] for verdict in verdicts}
 
 
 @contextmanager

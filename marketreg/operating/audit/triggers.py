@@ -24,24 +24,34 @@ UNLOGGED = {"id", "last_login", "last_used_at", "extra_data"}
 UNLOGGED_OF = {Webhook: {"position"}}
 
 FUNCTIONS = """
+-- What pghistory has told this transaction about who is writing.
+CREATE OR REPLACE FUNCTION marketreg_context(
+    OUT username text, OUT operator text, OUT reason text, OUT files jsonb,
+    OUT request_id text, OUT address text, OUT token text
+) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    told jsonb := nullif(current_setting('pghistory.context_metadata', true), '')::jsonb;
+BEGIN
+    SELECT core_user.username INTO username FROM core_user WHERE id = (told ->> 'user')::bigint;
+    operator := nullif(left(told ->> 'operator', 255), '');
+    reason := nullif(told ->> 'reason', '');
+    files := nullif(told -> 'files', '[]');
+    request_id := told ->> 'request_id';
+    address := told ->> 'address';
+    token := told ->> 'token';
+END $$;
+
 CREATE OR REPLACE FUNCTION marketreg_audit(
     what text, sort text, which text, changed jsonb, more jsonb, why text, who bigint
 ) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-    context jsonb := nullif(current_setting('pghistory.context_metadata', true), '')::jsonb;
 BEGIN
-    IF jsonb_typeof(context -> 'files') = 'array' AND context -> 'files' <> '[]' THEN
-        more := coalesce(more, '{}') || jsonb_build_object('files', context -> 'files');
-    END IF;
     INSERT INTO operating_auditentry
         (at, "user", operator, action, subject, record, reason, changes, details, request_id, address, token)
-    VALUES (
-        clock_timestamp(),
-        (SELECT username FROM core_user WHERE id = coalesce(who, (context ->> 'user')::bigint)),
-        nullif(left(context ->> 'operator', 255), ''),
-        what, sort, left(which, 500), nullif(coalesce(why, context ->> 'reason'), ''), changed, more,
-        context ->> 'request_id', context ->> 'address', context ->> 'token'
-    );
+    SELECT clock_timestamp(), coalesce((SELECT username FROM core_user WHERE id = who), context.username),
+        operator, what, sort, left(which, 500), coalesce(nullif(why, ''), reason), changed,
+        CASE WHEN files IS NULL THEN more ELSE coalesce(more, '{}') || jsonb_build_object('files', files) END,
+        request_id, address, token
+    FROM marketreg_context() context;
 END $$;
 
 -- Arguments: the subject; columns to leave out; columns to name without their values; the key; the parent's table.
