@@ -1,6 +1,5 @@
 """The list of bids, and the addresses of the pages that go with it."""
 
-from collections.abc import Callable
 from typing import Any
 
 from django.contrib import admin
@@ -9,7 +8,6 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path
 from django.utils import timezone
 
 from bidding import terms
@@ -19,11 +17,10 @@ from bidding.models import ResourceBid
 from bidding.models.enums import Status
 from bidding.trading_day import DAY
 from marketreg.core.admin import sidebar
+from marketreg.core.admin.extra_pages import ExtraPages
 from marketreg.core.admin.lists import KindAdmin, mrid_filter
 from marketreg.core.models import Role
 from marketreg.core.values import BadValue
-
-View = Callable[..., HttpResponse]
 
 
 class StatusFilter(admin.SimpleListFilter):
@@ -55,7 +52,13 @@ class DayFilter(admin.SimpleListFilter):
         return queryset.filter(trading_date=day) if day else queryset
 
 
-class BidAdmin(KindAdmin):
+class BidAdmin(ExtraPages, KindAdmin):
+    extra_pages = {
+        "enter": grid.page,
+        "stack": reports.supply_stack,
+        "must-offer": reports.must_offer,
+        "default": reports.default_bid,
+    }
     columns = (
         "market_type",
         "start_time",
@@ -82,26 +85,6 @@ class BidAdmin(KindAdmin):
     @admin.display(description="Resource", ordering="resource_id")
     def resource_mrid(self, bid: ResourceBid) -> str:
         return str(bid.resource_id)
-
-    def get_urls(self) -> list[URLPattern]:
-        def guarded(view: View) -> View:
-            def checked(request: HttpRequest) -> HttpResponse:
-                if not self.has_view_permission(request):
-                    raise PermissionDenied
-                return view(self, request)
-
-            return self.admin_site.admin_view(checked)
-
-        pages = {
-            "enter": grid.page,
-            "stack": reports.supply_stack,
-            "must-offer": reports.must_offer,
-            "default": reports.default_bid,
-        }
-        own = [
-            path(f"{name}/", guarded(view), name=f"bidding_{name.replace('-', '_')}") for name, view in pages.items()
-        ]
-        return [*own, *super().get_urls()]
 
     def changeform_view(
         self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None

@@ -23,7 +23,8 @@ MOST_PERIODS = 5000
 class Parser:
     """Parses a batch, and remembers each value: the same few times and prices fill most of one."""
 
-    def __init__(self) -> None:
+    def __init__(self, range_rule: str = "bid.range") -> None:
+        self.range_rule = range_rule
         self.seen: dict[tuple[cim.Member, str], Any] = {}
         self.numbers: dict[Any, Decimal] = {}
 
@@ -42,7 +43,7 @@ class Parser:
                     elif (value := self.seen.get(key := (member, value))) is None:
                         value = self.seen[key] = member.parse(key[1])
                 except BadValue as problem:
-                    findings.append(unreadable(name, problem, "bid.range"))
+                    findings.append(unreadable(name, problem, self.range_rule))
                 else:
                     if value is not None:
                         parsed[name] = value

@@ -4,11 +4,11 @@ from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
-from marketreg.demo import bids, fleet, story
+from marketreg.demo import bids, dispatching, fleet, story
 from resources.models import Affiliation, MarketProfile
 
 
-def populate(password: str) -> dict[str, User]:
+def populate(password: str, hours_of_dispatch: int = 1) -> dict[str, User]:
     """Fill an empty installation, and return its accounts, which are named for their roles."""
     hashed = make_password(password)
     users = {role: User.objects.create(username=role, roles=[role], password=hashed) for role in Role.values}
@@ -17,4 +17,5 @@ def populate(password: str) -> dict[str, User]:
     story.tell(users, now)
     Affiliation.objects.create(user=users[Role.PARTICIPANT], participant_id=fleet.OWN_PARTICIPANT)
     bids.place(users, now)
+    dispatching.run(users, now, hours_of_dispatch)
     return users

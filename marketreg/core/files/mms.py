@@ -26,12 +26,21 @@ def _tag(row: list[Any]) -> str:
     return str(row[0]).strip().upper() if row else ""
 
 
+def _table_name(header: list[Any]) -> str:
+    """A report that is all one table leaves its own name to stand for it."""
+    return (str(header[2]).strip() or str(header[1]).strip()).upper()
+
+
+def table_names(source: Source) -> set[str]:
+    """The tables that begin near the top of an MMS file. Any other file has none."""
+    rows = source.sheets[0].head if source.sheets else []
+    return {_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4}
+
+
 def first_table(source: Source) -> str | None:
     """The name of the first table, if this is an MMS file."""
-    for row in source.sheets[0].head if source.sheets else ():
-        if _tag(row) == "I" and len(row) > 4:
-            return str(row[2]).strip().upper()
-    return None
+    rows = source.sheets[0].head if source.sheets else []
+    return next((_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4), None)
 
 
 def read(
@@ -46,7 +55,7 @@ def read(
     """Each data row, with its table's name. Rows that are not wanted come as None.
 
     `tables` gives the parser of each wanted column. Columns move between versions, so they are found by name.
-    `only` is a required column and the one value of it that is wanted.
+    `only` is a column and the one value of it that is wanted, in the tables that have it.
     """
     table, width, count, footer = "", 0, 0, None
     readers: list[tuple[str, int, cim.Member, dict[Any, Any]]] = []
@@ -56,15 +65,18 @@ def read(
         count += bool(tag)
         if tag == "I" and len(row) > 4:
             titles = [str(title).strip().upper() for title in row]
-            table, width = titles[2], max(at for at, title in enumerate(titles) if title) + 1
+            table, width = _table_name(row), max(at for at, title in enumerate(titles) if title) + 1
             if missing := [name for name in required.get(table, ()) if name not in titles[4:]]:
                 raise Unreadable(f"Table {table} lacks {', '.join(missing)}.", sheet.at(index), "file.missing-column")
             wanted = tables.get(table, {}).items()
             readers = [(name, titles.index(name, 4), parser, {}) for name, parser in wanted if name in titles[4:]]
-            sieve = titles.index(only[0], 4) if only and table in tables else None
+            sieve = titles.index(only[0], 4) if only and only[0] in titles[4:] else None
             if table not in tables:
                 findings.append(warning("file.skipped", f"Table {table} is not read.", place=sheet.at(index)))
-        elif tag == "D" and (table not in tables or (only and sieve and len(row) > sieve and row[sieve] != only[1])):
+        elif tag == "D" and (
+            table not in tables
+            or (only and sieve and len(row) > sieve and str(row[sieve]).strip().upper().removesuffix(".0") != only[1])
+        ):
             yield table, None
         elif tag == "D":
             place = sheet.at(index)

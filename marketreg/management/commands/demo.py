@@ -23,7 +23,7 @@ class Command(ProductCommand):
         self.progress("Making up a market")
         password = secrets.token_urlsafe(9)
         with timezone.override(installation.initialise("us").zone):
-            users = demo.populate(password)
+            users = demo.populate(password, hours_of_dispatch=24)
         token = installation.new_token(users["reader"])
 
         def announce(address: str) -> None:

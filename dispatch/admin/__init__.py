@@ -1,0 +1,3 @@
+"""The pages for dispatch."""
+
+from dispatch.admin import lists  # noqa: F401 (registers its pages)

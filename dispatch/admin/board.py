@@ -1,0 +1,134 @@
+"""The board of an interval, and one resource's day."""
+
+from datetime import datetime
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.db.models import Count, Q
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.http import urlencode
+
+from bidding import terms
+from bidding.models.fields import Day
+from bidding.trading_day import DAY
+from dispatch import compliance, intervals, queries
+from dispatch.kinds import findings_of, last_replies
+from dispatch.models import Tolerance
+from marketreg.core import cim
+from marketreg.core.admin.base import RoleAdmin, user_of
+from marketreg.core.admin.charts import Series, chart
+from marketreg.core.admin.questions import asked
+from marketreg.core.values import typed_time
+
+BOARD = cim.detached(at=cim.DateTime(None, "Blank to follow the current one.", verbose_name="interval ending"))
+RESOURCE_DAY = cim.detached(resource=cim.Identifier(verbose_name="Resource"), trading_date=Day())
+ROWS_PER_PAGE = 50
+
+
+def verdict(instruction: Any) -> str:
+    if instruction.superseded_at or not instruction.binding:
+        return "Replaced" if instruction.superseded_at else "Advisory"
+    return {True: "Compliant", False: "Missed", None: "No reading"}[instruction.compliant_indicator]
+
+
+def day_address(mrid: str, moment: datetime, calendar: Any = None) -> str:
+    day = (calendar or terms.calendar()).day_of(moment - queries.INSTANT)
+    return f"{reverse('admin:dispatch_day')}?{urlencode({'resource': mrid, 'trading_date': str(day)})}"
+
+
+def _rows(instructions: list[Any]) -> list[dict[str, Any]]:
+    replies, calendar = last_replies(instructions), terms.calendar()
+    page = reverse("admin:dispatch_dotinstruction_change", args=[0])
+    return [
+        {
+            "instruction": each,
+            "link": page.replace("/0/", f"/{each.pk}/"),
+            "day": day_address(each.resource_id, each.instruction_time, calendar),
+            "deviation": None if each.reading_mw is None else each.reading_mw - each.dot,
+            "verdict": verdict(each),
+            "reply": replies.get(each.pk),
+            "findings": findings_of(each),
+        }
+        for each in instructions
+    ]
+
+
+def board(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    form = asked(BOARD, request)
+    end = intervals.end_of(form.values["at"]) if "at" in form.values else queries.current_interval(timezone.now())
+    instructions = queries.of_interval(user_of(request), end)
+    tally = instructions.aggregate(
+        all=Count("pk"),
+        compliant=Count("pk", Q(compliant_indicator=True)),
+        missed=Count("pk", Q(compliant_indicator=False)),
+        unknown=Count("pk", Q(compliant_indicator=None)),
+    )
+    paginator = Paginator(instructions, ROWS_PER_PAGE)
+    paginator.count = tally["all"]
+    page = paginator.get_page(request.GET.get("page"))
+    return admin.page(
+        request,
+        "dispatch/board.html",
+        "Dispatch board",
+        form=form,
+        end=end,
+        earlier=typed_time(end - intervals.INTERVAL),
+        later=typed_time(end + intervals.INTERVAL),
+        tally=tally,
+        page=page,
+        rows=_rows(list(page)),
+    )
+
+
+def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    user, calendar = user_of(request), terms.calendar()
+    form = asked(RESOURCE_DAY, request, trading_date=calendar.day_of(timezone.now()))
+    day, mrid = form.values["trading_date"], form.values.get("resource")
+    context: dict[str, Any] = {"days": (str(day - DAY), str(day + DAY))}
+    if mrid:
+        start, stop = calendar.bounds(day)
+        of_day = queries.to_follow(user).filter(resource=mrid, instruction_time__gt=start, instruction_time__lte=stop)
+        instructions = list(of_day.order_by("instruction_time"))
+        measured = queries.readings(user).filter(resource=mrid, superseded_at=None, measured_at__range=(start, stop))
+        readings = list(measured.order_by("measured_at").values_list("measured_at", "mw"))
+        if instructions or readings:
+            description = "Target, tolerance band, reading and schedule through the day. The table has the figures."
+            series = _series(instructions, readings)
+            context["chart"] = chart("day", description, "Time", "MW", series, [*calendar.steps(day), stop])
+        only_misses = bool(request.GET.get("misses"))
+        listed = [each for each in reversed(instructions) if each.compliant_indicator is False or not only_misses]
+        page = Paginator(listed, ROWS_PER_PAGE).get_page(request.GET.get("page"))
+        summary = compliance.report(user, start, stop, resource=mrid)
+        context |= {"page": page, "rows": _rows(list(page)), "summary": summary, "only_misses": only_misses}
+    return admin.page(
+        request, "dispatch/day.html", f"Dispatch of {mrid}" if mrid else "A resource's day", form=form, **context
+    )
+
+
+def _series(instructions: list[Any], readings: list[Any]) -> list[Series]:
+    settings = list(Tolerance.objects.all())
+    lines: dict[str, list[Any]] = {name: [] for name in ("target", "low", "high", "schedule", "missed")}
+    last = None
+    for each in instructions:
+        time, dot = each.instruction_time, each.dot
+        if last and time - last > intervals.INTERVAL:
+            for line in lines.values():
+                line.append((last, None))
+        last, band = time, queries.tolerance_band(settings, time, dot) or 0
+        for name, mw in (("target", dot), ("low", dot - band), ("high", dot + band)):
+            lines[name].append((time, mw))
+        if each.hourly_schedule is not None:
+            lines["schedule"] += [(time - intervals.INTERVAL, each.hourly_schedule), (time, each.hourly_schedule)]
+        if each.compliant_indicator is False:
+            lines["missed"].append((time, each.reading_mw))
+    drawn = [
+        Series("Missed", lines["missed"], "dots", "red"),
+        Series("Reading", readings, colour="blue"),
+        Series("Target", lines["target"]),
+        Series("Schedule", lines["schedule"], "dashed", "amber"),
+        Series("", lines["low"], "edge"),
+        Series("Tolerance", lines["high"], "band"),
+    ]
+    return [series for series in drawn if any(mw is not None for _, mw in series.points)]

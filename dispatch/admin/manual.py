@@ -1,0 +1,60 @@
+"""The page on which a dispatcher issues an instruction by hand."""
+
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from dispatch.api.series import WISH
+from dispatch.kinds import DOTS
+from dispatch.models.enums import DispatchMode
+from dispatch.operations import issuing
+from marketreg.core import cim
+from marketreg.core.admin.base import RoleAdmin, user_of
+from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import NOWHERE
+from marketreg.core.models import Role
+from marketreg.core.schema import without_blanks
+from marketreg.core.values import plain
+
+FIELDS = {
+    **cim.detached(resource=cim.Identifier(None, "Its mrid.", verbose_name="Resource")),
+    "desired_mw": WISH["desired_mw"],
+    **cim.detached(
+        instruction_time=cim.DateTime(None, "When the target is to be reached. Blank for the next interval.")
+    ),
+    **{name: WISH[name] for name in ("economic_max_override", "maximum_emergency_ind", "contingency_active", "reason")},
+}
+
+
+def page(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    if not user.has_role(Role.DISPATCHER):
+        raise PermissionDenied
+    form = DeclaredForm(
+        FIELDS, request.POST if request.method == "POST" else None, {"resource": request.GET.get("resource")}
+    )
+    preview = None
+    if form.is_bound:
+        wish = Record(
+            NOWHERE, without_blanks(form.values) | {"dispatch_mode": DispatchMode.MANUAL.value}, form.findings
+        )
+        is_preview = "_issue" not in request.POST
+        with transaction.atomic():
+            report = issuing.issue([wish], user=user)
+            transaction.set_rollback(is_preview)
+        form.findings = report.findings
+        if not report.has_errors and is_preview:
+            preview = wish.values
+        elif not report.has_errors:
+            issued = DOTS.visible(user).get(
+                resource=wish.values["resource"], instruction_time=wish.values["instruction_time"], binding=True
+            )
+            messages.success(request, f"{issued.resource_id} is instructed to {plain(issued.dot)} MW.")
+            return redirect("admin:dispatch_dotinstruction_change", issued.pk)
+    unplaced = [finding for finding in form.findings if finding.field not in FIELDS]
+    return admin.page(
+        request, "dispatch/issue.html", "Issue an instruction", form=form, preview=preview, findings=unplaced
+    )

@@ -1,0 +1,16 @@
+"""The routes for dispatch."""
+
+from dispatch import kinds
+from dispatch.api.reports import CapabilityEndpoint, ClearingEndpoint, ComplianceEndpoint
+from dispatch.api.series import InstructionEndpoint, ReadingEndpoint
+from marketreg.core.api.views import KindEndpoint, Router
+
+
+def add_routes(router: Router) -> None:
+    InstructionEndpoint.serve(router, kinds.DOTS)
+    ReadingEndpoint.serve(router, kinds.READINGS)
+    KindEndpoint.serve(router, kinds.BATCHES)
+    KindEndpoint.serve(router, kinds.REPLIES)
+    router.register("clearing-inputs", ClearingEndpoint, basename="clearing-inputs")
+    router.register("compliance", ComplianceEndpoint, basename="compliance")
+    router.register("capability", CapabilityEndpoint, basename="capability")

@@ -1,0 +1,136 @@
+"""Routes that take instructions and readings, and serve them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from django.db.models import QuerySet
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from bidding.readers.documents import Parser
+from dispatch.kinds import DOTS, OF_BATCH, REPLIES, SeriesKind
+from dispatch.models.instructions import DERIVED
+from dispatch.operations import issuing, replies
+from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
+from dispatch.operations.recording import Recorder, require_dispatcher
+from marketreg.core import cim
+from marketreg.core.api.openapi import FINDING, INTEGER, Named, Operation, array, record, shape_of
+from marketreg.core.api.views import KindEndpoint, record_shape
+from marketreg.core.files.options import Report
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import Finding, Place, Refused
+from marketreg.core.schema import Values
+
+ANY_SUCCESS: Any = "2XX"
+OUTCOMES = ("created", "updated", "unchanged", "skipped")
+OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING))
+LISTING = cim.detached(
+    after=cim.Serial(None, "Only what was stored after the record with this id. Of instructions, only binding ones."),
+    include_replaced=cim.YesNo(None, "Also what corrections have replaced."),
+)
+REASON = {"reason": OF_BATCH["reason"]}
+WORKED_OUT = ("dot", "non_ramp_restricted_mw", "ramp_rate_limit", "derived", *DERIVED)
+WISH = {
+    name: member for name, member in DOTS.columns.items() if member.editable and name not in WORKED_OUT
+} | cim.detached(desired_mw=cim.ActivePower(None, "The output that is wanted.", signed=True, required=True))
+ANSWER = {name: member for name, member in REPLIES.schema.fields.items() if member.editable}
+
+
+class SeriesEndpoint(KindEndpoint):
+    kind: ClassVar[SeriesKind]
+    recorder: ClassVar[type[Recorder]]
+    # In a batch that is one object, the member that holds its rows.
+    rows_member: ClassVar[str]
+    lookup_value_regex = "[0-9]+"
+
+    def describe_list(self) -> Operation:
+        operation = super().describe_list()
+        return replace(operation, parameters={**operation.parameters, **LISTING})
+
+    def visible(self) -> QuerySet[Any]:
+        every = self.detail or self.query.get("include_replaced")
+        rows = self.kind.everything(self.user) if every else self.kind.visible(self.user)
+        return rows if self.query.get("after") is None else rows.filter(id__gt=self.query["after"])
+
+    def batch_shape(self, row: Any) -> dict[str, Any]:
+        return {"anyOf": [array(row), {"allOf": [row, record(**{self.rows_member: array(row)})]}]}
+
+    def rows(self, members: Mapping[str, cim.Member]) -> list[Record]:
+        """The body's rows: one, an array, or an object whose other members hold for all its rows."""
+        require_dispatcher(self.user)
+        data: Any = self.request.data
+        shared: Values = {}
+        if isinstance(data, Mapping):
+            shared = dict(data.items())
+            data = shared.pop(self.rows_member, [{}])
+        if not (isinstance(data, list) and data and all(isinstance(entry, dict) for entry in data)):
+            raise Refused(f"The body must be an object, an array of them, or an object with {self.rows_member}.")
+        parser, rows = Parser("value.range"), []
+        for number, entry in enumerate(data, 1):
+            findings: list[Finding] = []
+            rows.append(Record(Place(row=number), parser.values(shared | entry, members, findings), findings))
+        return rows
+
+    def answer(self, report: Report, **more: Any) -> Response:
+        """Rows stand or fall one by one, so only a batch of which none stands is an error."""
+        body = {**{outcome: report.counts[outcome] for outcome in OUTCOMES}, **more}
+        body["findings"] = [each.as_json() for each in sorted(report.findings, key=lambda each: each.place.row or 0)]
+        if report.counts["skipped"] == report.counts.total():
+            return Response({"detail": report.findings[0].message, **body}, 400)
+        return Response(body, 201 if report.counts["created"] or report.counts["updated"] else 200)
+
+    def describe_create(self) -> Operation:
+        summary = f"Record {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
+        return Operation(
+            summary, Named("Recorded", OUTCOME), REASON, self.batch_shape(record_shape(self.kind)), ANY_SUCCESS
+        )
+
+    def create(self, request: Request) -> Response:
+        rows = self.rows(self.kind.columns)
+        return self.answer(
+            self.recorder(user=self.user, content=request.body, reason=self.query.get("reason")).store(rows)
+        )
+
+
+class ReadingEndpoint(SeriesEndpoint):
+    recorder, rows_member = ReadingRecorder, "readings"
+
+
+class InstructionEndpoint(SeriesEndpoint):
+    recorder, rows_member = InstructionRecorder, "instructions"
+
+    def visible(self) -> QuerySet[Any]:
+        is_poll = self.query.get("after") is not None and "binding" not in self.query
+        return super().visible().filter(binding=True) if is_poll else super().visible()
+
+    def describe_issue(self) -> Operation:
+        issued = Named("Issued", {"allOf": [OUTCOME, record(results=array(record_shape(DOTS)))]})
+        body = self.batch_shape(Named("DesiredOutput", shape_of(WISH)))
+        return Operation("Issue instructions from desired output", issued, REASON, body, ANY_SUCCESS)
+
+    @action(["post"], detail=False)
+    def issue(self, request: Request) -> Response:
+        wishes = self.rows(WISH)
+        # With no time of its own, the same body means another interval each time.
+        content = request.body if all("instruction_time" in wish.values for wish in wishes) else None
+        report = issuing.issue(wishes, user=self.user, reason=self.query.get("reason"), content=content)
+        keys = {
+            tuple(map(wish.values.get, ("resource", "instruction_time", "binding")))
+            for wish in wishes
+            if "warnings" in wish.values
+        }
+        stored = DOTS.visible(self.user).filter(
+            resource__among={key[0] for key in keys}, instruction_time__in={key[1] for key in keys}
+        )
+        rows = [row for row in stored.order_by("pk") if (row.resource_id, row.instruction_time, row.binding) in keys]
+        return self.answer(report, results=DOTS.records(rows))
+
+    def describe_reply(self) -> Operation:
+        summary = "Acknowledge an instruction; an intertie may also decline it, or accept it in part"
+        return Operation(summary, record_shape(REPLIES), body=shape_of(ANSWER))
+
+    @action(["post"], detail=True)
+    def reply(self, request: Request, **path: str) -> Response:
+        return Response(REPLIES.records([replies.reply(self.row(), user=self.user, **self.arguments(ANSWER))])[0])

@@ -1,0 +1,16 @@
+from django.apps import AppConfig
+
+
+class DispatchConfig(AppConfig):
+    name = "dispatch"
+    verbose_name = "Dispatch"
+
+    def ready(self) -> None:
+        from dispatch import kinds, presets, readers  # noqa: F401 (kinds registers them)
+        from dispatch.operations import imports, ownership
+        from marketreg.core.files.importers import Importer
+        from resources import signals
+
+        Importer(stage=30, recognises=readers.recognises, store=imports.store_files).register()
+        signals.market_set_up.connect(presets.apply)
+        signals.versions_recorded.connect(ownership.follow_registry)

@@ -1,0 +1,4 @@
+from dispatch.models.instructions import Delivery, DispatchInstReply, DotInstruction, InstructionClearingDOT, Reading
+from dispatch.models.settings import Tolerance
+
+__all__ = ["Delivery", "DispatchInstReply", "DotInstruction", "InstructionClearingDOT", "Reading", "Tolerance"]

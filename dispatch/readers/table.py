@@ -1,0 +1,35 @@
+"""The tables `dots` and `readings`: a row for each resource and time."""
+
+from collections.abc import Iterator
+
+from dispatch.kinds import DOTS, READINGS
+from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.sources import Sheet, Source
+from marketreg.core.files.tables import Record, Table, declared_columns, find_header
+from marketreg.core.findings import has_errors
+
+KINDS = {kind.name: kind for kind in (DOTS, READINGS)}
+HEADERS = {"dots": ("resource", "instruction_time", "dot"), "readings": ("resource", "measured_at")}
+
+
+def _header(sheet: Sheet, kind: str, options: ImportOptions) -> int | None:
+    if options.kind is None:
+        return find_header(sheet, HEADERS[kind])
+    return find_header(sheet, ["resource"]) if options.kind.name == kind else None
+
+
+def holds(source: Source, kind: str, options: ImportOptions) -> bool:
+    return any(_header(sheet, kind, options) is not None for sheet in source.sheets)
+
+
+def read(source: Source, kind: str, options: ImportOptions, report: Report) -> Iterator[Record]:
+    for sheet in source.sheets:
+        if (header := _header(sheet, kind, options)) is None:
+            continue
+        table = Table(sheet, header, declared_columns(KINDS[kind].columns), options, key="resource")
+        # A column that is not understood may be `binding`, so no row is taken without it unasked.
+        if has_errors(table.findings) and not options.skip_invalid:
+            report.counts["skipped"] += sum(1 for _ in table.records())
+        else:
+            yield from table.records()
+        report.findings += table.findings

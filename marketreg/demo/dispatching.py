@@ -1,0 +1,99 @@
+"""The demo's dispatch: units run in the order of their bids to meet a day's demand, and a few stray."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from math import cos, pi
+from random import Random
+
+from bidding import stack, terms
+from bidding.trading_day import HOUR
+from dispatch import intervals, queries, targets
+from dispatch.envelopes import Envelope, Envelopes
+from dispatch.operations import replies
+from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import NOWHERE
+from marketreg.core.models import Role, User
+from marketreg.core.schema import Values
+from resources.models import RegisteredGenerator
+
+
+def demand(hour: float) -> Decimal:
+    """In MW, with a night's trough and an evening peak."""
+    return Decimal(round(10_500 - 2200 * cos((hour - 4) * pi / 12) + 700 * cos((hour - 19) * pi / 6)))
+
+
+def merit_order(bids: dict[str, Values], wanted: Decimal) -> dict[str, Decimal]:
+    cleared = dict.fromkeys(bids, Decimal(0))
+    blocks = [block for mrid, terms in bids.items() for block in stack.blocks_of(mrid, terms)]
+    for block in sorted(blocks, key=lambda block: (block.price or 0, block.resource)):
+        taken = min(block.mw, wanted)
+        cleared[block.resource], wanted = cleared[block.resource] + taken, wanted - taken
+    return cleared
+
+
+def delivered(mrid: str, dot: Decimal, last: Decimal, unit: Envelope, random: Random) -> Decimal | None:
+    if mrid == "WF07_1" and random.random() < 0.2:
+        return None
+    if mrid == "ST02_2":
+        # A mill is out, and nobody has told the registry.
+        return round(min(dot, (unit.highest or dot) * Decimal("0.8")) * Decimal(random.uniform(0.99, 1)), 1)
+    if mrid == "WF02_1":
+        return round(dot * Decimal(random.uniform(0.7, 1.08)), 1)
+    if mrid == "NU01_1":
+        # Always within tolerance, and always short.
+        return round(dot * Decimal("0.94"), 1)
+    move = (dot - last) * Decimal(random.uniform(0.97, 1))
+    return (
+        round(min(last + move + dot * Decimal(random.uniform(-0.002, 0)), dot if move >= 0 else last), 2)
+        if dot
+        else dot
+    )
+
+
+def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | None]]:
+    """Each instruction, with its reading."""
+    calendar, envelopes = terms.calendar(), Envelopes()
+    # One configuration of a combined-cycle plant runs at a time.
+    mrids = sorted(
+        mrid for mrid in RegisteredGenerator.objects.values_list("mrid", flat=True) if not mrid.endswith("1x1")
+    )
+    envelopes.learn(mrids)
+    levels: dict[str, Decimal] = {}
+    last_hour, bids, schedule = None, {}, {}
+    for step in range(-hours * 12, 1):
+        end = intervals.next_end(now) + step * intervals.INTERVAL
+        hour, random = calendar.floor(end - queries.INSTANT), Random(step)
+        clock = (end - calendar.start(calendar.day_of(end))) / HOUR
+        if hour != last_hour:
+            last_hour, bids = hour, queries.standing_terms(None, end, mrids)
+            schedule = merit_order(bids, demand(clock + 0.4))
+        for mrid, desired in merit_order(bids, demand(clock)).items():
+            if unit := envelopes.at(mrid, end):
+                # A unit that is not needed at all is left off, below its minimum.
+                is_off = not desired and (unit.lowest or 0) > 0
+                bid = bids[mrid] | ({"minimum_economic_mw": Decimal(0)} if is_off else {})
+                target = targets.target(desired, unit, bid, start=levels.get(mrid))
+                reading = delivered(mrid, target.dot, levels.get(mrid, target.dot), unit, random)
+                levels[mrid] = target.dot if reading is None or mrid in ("ST02_2", "NU01_1") else reading
+                values = {
+                    "resource": mrid,
+                    "instruction_time": end,
+                    "hourly_schedule": schedule[mrid],
+                    **target._asdict(),
+                }
+                yield values, reading if end <= now else None
+
+
+def run(users: dict[str, User], now: datetime, hours: int) -> None:
+    rows = list(_intervals(now, hours))
+    readings = (
+        {"resource": row["resource"], "measured_at": row["instruction_time"], "mw": mw}
+        for row, mw in rows
+        if mw is not None
+    )
+    ReadingRecorder(user=users[Role.DISPATCHER]).store(Record(NOWHERE, values, []) for values in readings)
+    InstructionRecorder(user=users[Role.DISPATCHER]).store(Record(NOWHERE, values, []) for values, _ in rows)
+    for instruction in queries.of_interval(users[Role.PARTICIPANT], intervals.next_end(now) - intervals.INTERVAL)[:8]:
+        replies.reply(instruction, user=users[Role.PARTICIPANT])

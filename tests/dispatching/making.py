@@ -1,0 +1,52 @@
+"""Builds and sends instructions and readings. A time is given in minutes from 10:00 on one day."""
+
+from datetime import timedelta
+
+from dispatch import queries
+from dispatch.api.series import WISH
+from dispatch.kinds import DOTS, READINGS
+from dispatch.operations import issuing
+from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import Place
+from marketreg.core.values import parse_time
+
+TEN = "2090-06-15T10:00-07:00"
+
+
+def time(minutes):
+    return parse_time(TEN) + timedelta(minutes=minutes) if isinstance(minutes, int) else parse_time(minutes)
+
+
+def dot(minutes, mw, resource="G1", **values):
+    return {"resource": resource, "instruction_time": time(minutes), "dot": mw, **values}
+
+
+def reading(minutes, mw, resource="G1"):
+    return {"resource": resource, "measured_at": time(minutes), "mw": mw}
+
+
+def _records(rows, members):
+    parsed = ({name: members[name].parse(value) for name, value in row.items()} for row in rows)
+    return [Record(Place(row=number), values, []) for number, values in enumerate(parsed, 1)]
+
+
+def instruct(*rows, user=None, **options):
+    return InstructionRecorder(user=user, **options).store(_records(rows, DOTS.columns))
+
+
+def measure(*rows, user=None, **options):
+    return ReadingRecorder(user=user, **options).store(_records(rows, READINGS.columns))
+
+
+def issue(user, desired, minutes=5, resource="G1", **values):
+    wish = {"resource": resource, "instruction_time": time(minutes), "desired_mw": desired, **values}
+    report = issuing.issue(_records([wish], WISH), user=user)
+    assert not report.has_errors, report.findings
+    return queries.to_follow(None).get(resource=resource, instruction_time=time(minutes))
+
+
+def stored(name):
+    """A figure of each instruction, in the order of time, with decimals as floats."""
+    values = queries.to_follow(None).order_by("resource_id", "instruction_time").values_list(name, flat=True)
+    return [float(value) if hasattr(value, "quantize") else value for value in values]
