@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from django.contrib import admin
-from django.db.models import Count
 from django.http import HttpRequest
 from django.urls import reverse
+from django.utils import timezone
 
 from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import user_of
-from marketreg.core.models import EVERYONE, Role, User
-from resources import access, models, queries
+from marketreg.core.models import EVERYONE, User
+from marketreg.workbench import home
+from marketreg.workbench.imports.steps import IMPORTERS
+from resources import queries
 from resources.admin import links
-from resources.kinds import ALL_RESOURCES, RESOURCE_KINDS
-from resources.models.requests import OPEN
 
 
 def navigation(request: HttpRequest) -> list[dict[str, Any]]:
@@ -31,9 +30,13 @@ def navigation(request: HttpRequest) -> list[dict[str, Any]]:
             "icon": "edit_note",
             "active": on_requests and not in_queue,
         },
+        {"title": "Scheduled changes", "link": reverse("workbench:upcoming"), "icon": "event_upcoming"},
+        {"title": "Data quality", "link": reverse("workbench:quality"), "icon": "fact_check"},
     ]
-    if not request.user.has_role(*models.ApprovalStage.objects.values_list("role", flat=True), Role.APPROVER):
+    if not home.decides(request.user):
         del work[1]
+    if request.user.has_role(*IMPORTERS):
+        work.append({"title": "Import", "link": reverse("workbench:imports"), "icon": "upload_file"})
     api = {"title": "API", "link": reverse("docs"), "icon": "api"}
     return [{"items": work}, *sidebar.groups_for(request), {"items": [api]}]
 
@@ -42,29 +45,4 @@ def figures(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     user = user_of(request)
     if not user.has_role(*EVERYONE):
         return context
-    waiting = queries.queue(user)
-    written = (
-        access.visible_requests(user).filter(author=user, status__in=OPEN).select_related("author").order_by("-pk")
-    )
-    listed = admin.site.get_model_admin(ALL_RESOURCES.model).get_queryset(request)
-    counts = dict(listed.order_by().values_list("resource_class").annotate(Count("pk")))
-    return context | {
-        "title": "Home",
-        "market": queries.market(),
-        "figures": [
-            ("Waiting for my decision", len(waiting), links.request_list(turn="mine")),
-            ("My open requests", written.count(), links.request_list(turn="written")),
-            *(
-                (
-                    sidebar.plural(kind.model),
-                    sum(counts.get(name, 0) for name in kind.classes),
-                    sidebar.list_url(kind.model),
-                )
-                for kind in RESOURCE_KINDS
-            ),
-        ],
-        "worklists": [
-            ("Waiting for my decision", waiting[:10]),
-            ("My open requests", written.defer("stored_findings")[:10]),
-        ],
-    }
+    return context | {"title": "Home", "market": queries.market(), **home.context(user, timezone.now())}

@@ -7,10 +7,13 @@ from django.db.models import Q, QuerySet
 from marketreg.core.models import STAFF, Role, User
 from resources.models import Affiliation, ChangeRequest, MarketParticipant
 from resources.models.requests import Action, RequestEvent, Status
+from resources.signals import closed_members_wanted
 
 PROPOSERS = (Role.REGISTRAR, Role.PARTICIPANT)
 REFERENCE_EDITORS = (Role.REGISTRAR,)
 COMMENTERS = tuple(role for role in Role if role != Role.READER)
+# A first registration must be able to say whose it is and how far along, whatever is closed to participants.
+OPEN_WHEN_NEW = frozenset({"market_participant", "registration_status"})
 _WRITING = (Action.CREATED, Action.EDITED, Action.SUBMITTED)
 
 
@@ -49,6 +52,14 @@ def visible_requests(user: User | None) -> QuerySet[ChangeRequest]:
 def proposing_scope(user: User) -> frozenset[str] | None:
     """The participants for whose resources a user may propose changes, or None for all."""
     return None if user.has_role(Role.REGISTRAR) else acts_for(user)
+
+
+def closed_members(user: User) -> frozenset[str]:
+    """The members that this user may not propose, because the operator has not opened them to participants."""
+    if user.has_role(Role.REGISTRAR):
+        return frozenset()
+    answers: Any = closed_members_wanted.send(ChangeRequest)
+    return frozenset(name for _, names in answers for name in names)
 
 
 def may_edit(user: User, request: ChangeRequest) -> bool:

@@ -14,7 +14,7 @@ from marketreg.core.schema import Values
 from marketreg.core.values import local
 from resources import access
 from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime, MarketProfile, ResourceVersion
-from resources.models.requests import OPEN, Status
+from resources.models.requests import OPEN, Action, RequestEvent, Status
 from resources.timeline import START_OF_TIME, Span, Timeline
 
 
@@ -95,6 +95,12 @@ def queue(user: User) -> list[ChangeRequest]:
     submitted = access.visible_requests(user).filter(status=Status.SUBMITTED).defer("stored_findings")
     waiting = submitted.select_related("author").prefetch_related("events").order_by("submitted_at", "pk")
     return [request for request in waiting if access.bar_to_deciding(user, request) is None]
+
+
+def returned_to(user: User) -> QuerySet[ChangeRequest]:
+    """The returned requests that this user wrote or submitted."""
+    submitted = RequestEvent.objects.filter(user=user, action=Action.SUBMITTED).values("request")
+    return access.visible_requests(user).filter(Q(author=user) | Q(pk__in=submitted), status=Status.RETURNED)
 
 
 def setting_at(settings: QuerySet[Any], moment: datetime) -> Any:

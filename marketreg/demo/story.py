@@ -8,8 +8,9 @@ from marketreg.core.findings import Refused
 from marketreg.core.models import Role, User
 from marketreg.core.values import local, start_of_day
 from marketreg.demo import fleet
+from marketreg.workbench import attachments, quality
 from resources import access, queries
-from resources.models import ChangeRequest, RegisteredGenerator
+from resources.models import Affiliation, ChangeRequest, RegisteredGenerator
 from resources.operations import approval, drafting, imports
 from resources.proposals import Proposal
 from resources.readers.intake import Intake
@@ -32,10 +33,18 @@ class Story:
     def day(self, offset: int) -> datetime:
         return start_of_day(local(self.now).date() + timedelta(days=offset))
 
-    def ask(self, day: int, reason: str, *changes: Proposal, effective: int | None = None, submit: bool = True) -> Any:
+    def ask(
+        self,
+        day: int,
+        reason: str,
+        *changes: Proposal,
+        effective: int | None = None,
+        submit: bool = True,
+        by: User | None = None,
+    ) -> Any:
         return drafting.propose(
             changes,
-            user=self.users[Role.REGISTRAR],
+            user=by or self.users[Role.REGISTRAR],
             submit=submit,
             reason=reason,
             effective_from=None if effective is None else self.day(effective),
@@ -75,8 +84,42 @@ class Story:
             "WF17_1", name="Offshore One", registration_status="Planned", nameplate_capacity=400, **plan
         )
         self.approve(-15, self.ask(-15, "Connection agreement signed", planned))
+        gap = {"name": "Mill changeover", "low_mw": 215, "high_mw": 235, "cross_time": 8}
+        self.approve(-12, self.ask(-12, "Unstable between mills", generator("ST01_1", forbidden_regions=[gap])))
         upgrade = scaled("ST01_1", maximum_operating_limit=1.03, nameplate_capacity=1.03)
         self.approve(-10, self.ask(-10, "New turbine blades", upgrade, effective=30))
+
+    def untidy(self) -> None:
+        """Slips for the data-quality worklist, and changes that take effect this week."""
+        slips = [
+            generator("GT03_1", cold_start_time=45, quick_start_flag=True),
+            generator("GT08_2", cold_start_time=50, quick_start_flag=True),
+            generator("ST04_1", hot_start_time=900, int_start_time=600),
+            generator("HY02_1", max_pumping_level=20),
+            generator("WF05_1", energy_up_ramp_rate=None, energy_down_ramp_rate=None),
+            generator("PV04_1", pnode=None),
+            generator("IC02_1", commercial_op_date="2009-06-01", commercial_operation_date="2009-01-06"),
+        ]
+        self.approve(-30, self.ask(-30, "Figures from the annual survey", *slips))
+        registrar = self.users[Role.REGISTRAR]
+        accepted = quality.worklist(registrar).filter(mrid="HY02_1").values_list("pk", flat=True)
+        quality.waive(list(accepted), user=registrar, reason="A small pump refills the head pond.")
+        faster = [scaled(f"GT05_{unit}", energy_up_ramp_rate=1.1) for unit in (1, 2)]
+        self.approve(-8, self.ask(-9, "New governor settings", *faster, effective=4))
+        renamed = generator("HY01_1", name="Fjord Gorge 1", min_on_time=20)
+        self.approve(-6, self.ask(-7, "Runner refurbished", renamed, effective=6))
+
+    def self_service(self) -> None:
+        """What the participant has asked for itself."""
+        user = self.users[Role.PARTICIPANT]
+        link = Affiliation.objects.create(user=user, participant_id=fleet.OWN_PARTICIPANT)
+        own = RegisteredGenerator.objects.filter(market_participant=fleet.OWN_PARTICIPANT, mrid__startswith="GT")
+        first, second = own.order_by("-mrid").values_list("mrid", flat=True)[:2]
+        shorter = self.ask(-4, "Shorter rest after the controls upgrade", generator(first, min_off_time=20), by=user)
+        approval.send_back(shorter, user=self.users[Role.APPROVER], comment="Please attach the maker's statement.")
+        self.ask(-1, "Derate for a cracked liner", scaled(second, maximum_operating_limit=0.9), by=user)
+        # The account gets its lasting affiliation once the story is told.
+        link.delete()
 
     def present(self) -> None:
         unit = queries.timelines(["GT04_2"])["GT04_2"].spans[-1].values
@@ -95,7 +138,9 @@ class Story:
         approval.reject(refused, user=self.users[Role.APPROVER], comment="Twelve hours is not a physical limit.")
         costs = [scaled(f"ST03_{unit}", min_load_cost=1.12, operating_maintenance_cost=1.2) for unit in (1, 2)]
         self.ask(-2, "New coal handling contract", *costs, effective=21)
-        self.ask(-2, "Performance test after inlet cooling was fitted", retested, effective=14)
+        tested = self.ask(-2, "Performance test after inlet cooling was fitted", retested, effective=14)
+        report = f"Output (MW),Incremental heat rate (Btu/kWh)\n{points[-1][0]},{points[-1][2]}\n".encode()
+        attachments.attach(tested, "performance-test.csv", report, user=self.users[Role.REGISTRAR])
         site = {"market_participant": "ISTHMUS", "pnode": "N110", "unit_type": "OTHR", "registration_status": "Planned"}
         battery = generator(
             "BS11_1", name="Quarry Battery", minimum_operating_limit=-80, maximum_operating_limit=80, **site
@@ -108,4 +153,10 @@ def tell(users: dict[str, User], now: datetime) -> None:
     story = Story(users, now)
     story.load()
     story.past()
+    story.untidy()
     story.present()
+    story.self_service()
+    # Only now, so that the past sends no mail.
+    for role, user in users.items():
+        user.email = f"{role}@example.org"
+        user.save(update_fields=["email"])

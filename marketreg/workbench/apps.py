@@ -4,3 +4,14 @@ from django.apps import AppConfig
 class WorkbenchConfig(AppConfig):
     name = "marketreg.workbench"
     verbose_name = "Workbench"
+
+    def ready(self) -> None:
+        from marketreg.workbench import affected, notices, quality, self_service
+        from resources import signals
+
+        signals.market_set_up.connect(self_service.set_up)
+        signals.market_set_up.connect(quality.check_again)
+        signals.versions_recorded.connect(quality.check_new_states)
+        signals.closed_members_wanted.connect(self_service.closed_members)
+        signals.dependants_wanted.connect(affected.with_open_bids)
+        signals.request_moved.connect(notices.notify)

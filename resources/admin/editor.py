@@ -39,6 +39,13 @@ def _numbered(queryset: Any, number: str | None) -> Any:
     raise Http404
 
 
+def say_saved(http: HttpRequest, request: ChangeRequest) -> None:
+    if request.status == Status.SUBMITTED:
+        messages.success(http, f"{request} is submitted. Someone else must approve it before anything changes.")
+    else:
+        messages.success(http, f"Saved in {str(request).lower()}, which is not yet submitted.")
+
+
 class Editor:
     """One visit to the form. `?request=` opens it on a request's own values, and `?version=` on another date's."""
 
@@ -51,6 +58,7 @@ class Editor:
         self.editable = self._may_edit()
         if not self.editable and (http.method == "POST" or not (state or self.mrid)):
             raise PermissionDenied
+        self.closed = access.closed_members(self.user) - (set() if state else access.OPEN_WHEN_NEW)
         self.checked = self.moved = False
         self.form = self._form(data=http.POST) if http.method == "POST" else self._opened()
 
@@ -64,7 +72,10 @@ class Editor:
         return self.user.has_role(*access.PROPOSERS)
 
     def _form(self, **options: Any) -> RecordForm:
-        return RecordForm(schema_of(self.model), extra=TERMS, range_rule="resource.range", **{"showing": {}, **options})
+        form = RecordForm(schema_of(self.model), extra=TERMS, range_rule="resource.range", **{"showing": {}, **options})
+        # A closed member gets no input. Should a value be sent for one all the same, the operation refuses it.
+        form.members = {name: member for name, member in form.members.items() if name not in self.closed}
+        return form
 
     def _opened(self, edits: Values | None = None) -> RecordForm:
         # Read before the values, so that a change which lands in between shows as a conflict.
@@ -141,12 +152,9 @@ class Editor:
         if self.checked:
             form.findings = [finding for finding in request.findings if finding.mrid in (mrid, None)]
             return None
+        say_saved(self.http, request)
         if request.status == Status.SUBMITTED:
-            messages.success(
-                self.http, f"{request} is submitted. Someone else must approve it before anything changes."
-            )
             return links.request_page(request.pk)
-        messages.success(self.http, f"Saved in {str(request).lower()}, which is not yet submitted.")
         if not self.state:
             return links.resource_page(self.model.__name__, request=request.pk, mrid=mrid)
         return links.resource_page(self.model.__name__, self.state.pk, request=request.pk)
@@ -220,6 +228,7 @@ class Editor:
             "form": self.form,
             "sections": self.form.sections(SECTIONS, editable=self.editable),
             "editable": self.editable,
+            "has_closed": self.editable and bool(self.closed),
             "checked": self.checked,
             "moved": self.moved,
             "change_request": self.request,

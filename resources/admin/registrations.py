@@ -1,6 +1,6 @@
 """Lists of resources, their forms and their history."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
@@ -22,6 +22,12 @@ class ResourceAdmin(KindAdmin):
     editors = access.PROPOSERS
     ordering = ("mrid",)
     search_help_text = "Search by mrid, name, participant, node or former reference"
+    # Other apps add to these.
+    actions: Any = []
+    more_columns: ClassVar[list[Any]] = []
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        return [*super().get_list_display(request), *self.more_columns]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return access.narrow(self.model.states.present_or_first(), user_of(request), "market_participant")

@@ -36,14 +36,21 @@ class Whose(admin.SimpleListFilter):
     parameter_name = "turn"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("mine", "Waiting for my decision"), ("written", "Written by me, still open")]
+        return [
+            ("mine", "Waiting for my decision"),
+            ("returned", "Returned to me"),
+            ("written", "Written by me, still open"),
+            ("open", "Anyone's, still open"),
+        ]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
         if self.value() == "mine":
             return queryset.filter(pk__in=[waiting.pk for waiting in queries.queue(user_of(request))])
+        if self.value() == "returned":
+            return queryset.filter(pk__in=queries.returned_to(user_of(request)).values("pk"))
         if self.value() == "written":
             return queryset.filter(author=user_of(request), status__in=OPEN)
-        return queryset
+        return queryset.filter(status__in=OPEN) if self.value() == "open" else queryset
 
 
 @admin.register(ChangeRequest)
@@ -96,7 +103,7 @@ class RequestAdmin(RoleAdmin):
             except Refused as refusal:
                 self.message_user(request, refusal.detail, messages.ERROR)
                 subject = self.found(request, object_id)
-        context = review.context(subject, user_of(request), request.GET.get("page"))
+        context = review.context(subject, user_of(request), request.GET)
         comment = request.POST.get("comment", "")
         return self.page(
             request, "resources/request.html", str(subject), original=subject, terms=terms, comment=comment, **context

@@ -1,15 +1,19 @@
 """What the page of a change request shows."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 from django.core.paginator import Paginator
+from django.db.models import QuerySet
 
 from marketreg.core.admin.display import shown
 from marketreg.core.findings import Finding
 from marketreg.core.models import User
-from resources import access
-from resources.admin import links
+from marketreg.core.schema import Values
+from resources import access, queries
+from resources.admin import diffs, links, summary
+from resources.admin.curves import is_curve
 from resources.models import ChangeRequest, RegisteredResource
 from resources.models.requests import Status
 from resources.operations import approval, ledger
@@ -18,10 +22,14 @@ from resources.timeline import schema_for
 
 CHANGES_PER_PAGE = 25
 FINDINGS_IN_SUMMARY = 20
+# With fewer changes than this, the diffs are their own summary.
+SUMMARY_FROM = 4
 
 
-def context(request: ChangeRequest, user: User, page_number: str | None) -> dict[str, Any]:
-    page = Paginator(request.changes.order_by("mrid", "effective_from", "pk"), CHANGES_PER_PAGE).get_page(page_number)
+def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dict[str, Any]:
+    """The query gives the `page`, and may narrow the changes to a `field`, a `rule`'s findings, or mrids like `q`."""
+    listed = _narrowed(request, user, query).order_by("mrid", "effective_from", "pk")
+    page = Paginator(listed, CHANGES_PER_PAGE).get_page(query.get("page"))
     changes = [ledger.as_change(row) for row in page]
     mrids = [change.mrid for change in changes]
     findings = approval.current_findings(request, user, shown=mrids, first_page=page.number == 1)
@@ -31,17 +39,28 @@ def context(request: ChangeRequest, user: User, page_number: str | None) -> dict
     present = RegisteredResource.states.present_or_first().filter(mrid__in=mrids)
     states = {state.mrid: state for state in access.narrow(present, user, "market_participant")}
     may_edit = request.is_open and access.may_edit(user, request)
-    cards = [
-        _card(change, _take(by_resource[change.mrid], change), states.get(change.mrid), request, may_edit)
-        for change in changes
-    ]
-    others = sorted((each for group in by_resource.values() for each in group), key=lambda each: not each.is_error)
+    charted = _whole_states(changes, states)
+    cards = []
+    for index, change in enumerate(changes):
+        unit = charted.get(change.mrid, {})
+        schema = schema_for(change.resource_class)
+        rows = diffs.rows(schema, change.after, unit | _before(change), unit | change.after, f"change-{index}")
+        own = _take(by_resource[change.mrid], change)
+        cards.append(_card(change, rows, own, states.get(change.mrid), request, may_edit))
+    is_large = request.change_count >= SUMMARY_FROM
+    # Warnings about resources on other pages are counted by rule, and stand beside their changes.
+    left = (each for group in by_resource.values() for each in group if each.is_error or not (is_large and each.mrid))
+    others = sorted(left, key=lambda each: not each.is_error)
     submitted = request.status == Status.SUBMITTED
     bar = access.bar_to_deciding(user, request) if submitted else None
     given = access.approvals(request)
     return {
         "cards": cards,
         "page": page,
+        "by_field": summary.by_field(request.pk) if is_large else None,
+        "by_rule": sorted(Counter((each.severity, each.rule) for each in findings).items()) if is_large else None,
+        "narrowed": any(query.get(name) for name in ("field", "rule", "q")),
+        "findings": findings,
         "other_findings": others[:FINDINGS_IN_SUMMARY],
         "more_findings": max(len(others) - FINDINGS_IN_SUMMARY, 0),
         "error_count": sum(finding.is_error for finding in findings) if request.is_open else 0,
@@ -60,6 +79,32 @@ def context(request: ChangeRequest, user: User, page_number: str | None) -> dict
     }
 
 
+def _narrowed(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> QuerySet[Any]:
+    changes = request.changes.all()
+    if field := query.get("field"):
+        changes = changes.filter(after__has_key=field)
+    if text := query.get("q", "").strip():
+        changes = changes.filter(mrid__icontains=text)
+    if rule := query.get("rule"):
+        found = approval.current_findings(request, user)
+        changes = changes.filter(mrid__among={each.mrid for each in found if each.mrid and each.rule == rule})
+    return changes
+
+
+def _before(change: Change) -> Values:
+    return {name: change.before.get(name) for name in change.after}
+
+
+def _whole_states(changes: list[Change], states: dict[str, Any]) -> dict[str, Values]:
+    """The registrations whose curves change, for the limits and forbidden regions that their charts show."""
+    rows = [
+        states[change.mrid]
+        for change in changes
+        if change.mrid in states and any(is_curve(schema_for(change.resource_class).members[n]) for n in change.after)
+    ]
+    return {unit["mrid"]: unit for unit in queries.states((row.pk, row.resource_class) for row in rows).values()}
+
+
 def _take(findings: list[Finding], change: Change) -> list[Finding]:
     """Move a resource's findings to its first card, but a conflict to the card of the change that has it."""
     members = schema_for(change.resource_class).members
@@ -76,24 +121,15 @@ def _take(findings: list[Finding], change: Change) -> list[Finding]:
 
 
 def _card(
-    change: Change, findings: list[Finding], state: Any, request: ChangeRequest, may_edit: bool
+    change: Change, rows: list[Any], findings: list[Finding], state: Any, request: ChangeRequest, may_edit: bool
 ) -> dict[str, Any]:
     schema = schema_for(change.resource_class)
     conflicts = {finding.field: finding for finding in findings if finding.rule == "request.conflict"}
-    rows = []
-    for name, member in schema.members.items():
-        if name in change.after:
-            before, after = change.before.get(name), change.after[name]
-            conflict = conflicts.get(name)
-            rows.append(
-                {
-                    "member": member,
-                    "before": shown(member, before, beside=after),
-                    "after": shown(member, after, beside=before),
-                    "theirs": conflict and shown(member, member.parse(conflict.details["theirs"]), beside=before),
-                    "findings": [finding for finding in findings if finding.field == name and finding is not conflict],
-                }
-            )
+    for row in rows:
+        member = row["member"]
+        conflict, before = conflicts.get(member.name), change.before.get(member.name)
+        row["theirs"] = conflict and shown(member, member.parse(conflict.details["theirs"]), beside=before)
+        row["findings"] = [finding for finding in findings if finding.field == member.name and finding is not conflict]
     edit = None
     if may_edit and change.effective_from is None and (state or change.creates):
         place = {"state_id": state.pk} if state else {"mrid": change.mrid}

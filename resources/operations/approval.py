@@ -15,9 +15,9 @@ from resources.models import ChangeRequest, ResourceVersion
 from resources.models.requests import Action, Status
 from resources.operations import ledger, versions
 from resources.operations.rehearsal import rehearse
-from resources.signals import consequences_wanted
+from resources.signals import consequences_wanted, dependants_wanted
 
-# A larger request is checked whole only for someone who can decide it, and only on its first page.
+# Of a larger request, only what may have changed since its last check is checked on sight. Approval checks it whole.
 MOST_CHECKED_ON_SIGHT = 1000
 
 
@@ -33,11 +33,15 @@ def current_findings(
         return request.findings
     now = timezone.now()
     decides = first_page and viewer is not None and not access.bar_to_deciding(viewer, request)
-    if decides or request.change_count <= MOST_CHECKED_ON_SIGHT:
+    if request.change_count <= MOST_CHECKED_ON_SIGHT:
         changes = ledger.changes_of(request)
         kept = ledger.file_warnings(request, changes)
     else:
         mrids = {*shown, *_worth_checking_again(request, now)}
+        if decides:
+            own = request.changes.values("mrid")
+            dependants: Any = dependants_wanted.send(ChangeRequest, mrids=own, now=now)
+            mrids.update(*(found for _, found in dependants))
         changes = [ledger.as_change(row) for row in request.changes.filter(mrid__among=mrids).order_by("pk")]
         kept = [each for each in request.findings if each.mrid and each.mrid not in mrids]
         kept += ledger.file_warnings(request, changes)
@@ -88,12 +92,13 @@ def approve(
         )
 
     stage = access.stage_for(user, request) or {}
-    ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
+    event = ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
     ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request, changes))
     if not access.open_stages(request):
         request.status, request.decided_at = Status.APPROVED, now
         versions.record(stored, rehearsal.timelines, request, now)
     request.save()
+    ledger.announce(event)
     return request
 
 
@@ -103,7 +108,7 @@ def send_back(request: ChangeRequest, *, user: User, comment: str = "", revision
     request = _decidable(request, user, revision)
     request.status = Status.RETURNED
     request.save()
-    ledger.log(request, Action.RETURNED, user, timezone.now(), comment)
+    ledger.announce(ledger.log(request, Action.RETURNED, user, timezone.now(), comment))
     return request
 
 
@@ -112,5 +117,5 @@ def reject(request: ChangeRequest, *, user: User, comment: str = "", revision: i
     request = _decidable(request, user, revision)
     request.status, request.decided_at = Status.REJECTED, timezone.now()
     request.save()
-    ledger.log(request, Action.REJECTED, user, request.decided_at, comment)
+    ledger.announce(ledger.log(request, Action.REJECTED, user, request.decided_at, comment))
     return request

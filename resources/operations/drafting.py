@@ -22,8 +22,8 @@ from resources.proposals import Change, Intent, Proposal
 
 # For an argument that leaves the request's own value as it is.
 KEEP: Any = object()
-# A draft may break rules, but may not reach beyond its author's resources.
-NEVER_KEPT = frozenset({"request.authority"})
+# A draft may break rules, but may not reach beyond its author's resources and fields.
+NEVER_KEPT = frozenset({"request.authority", "request.closed-field"})
 
 
 def new_request(user: User, now: datetime) -> ChangeRequest:
@@ -163,7 +163,7 @@ def save(
     ledger.add_changes(request, changes)
     ledger.log(request, action, user, now)
     if submit:
-        ledger.log(request, Action.SUBMITTED, user, now)
+        ledger.announce(ledger.log(request, Action.SUBMITTED, user, now))
     return request
 
 
@@ -186,7 +186,7 @@ def submit(
     ledger.keep_findings(request, findings + ledger.file_warnings(request, changes))
     ledger.mark_submitted(request, changes, now)
     request.save()
-    ledger.log(request, Action.SUBMITTED, user, now, comment)
+    ledger.announce(ledger.log(request, Action.SUBMITTED, user, now, comment))
     return request
 
 
@@ -237,5 +237,5 @@ def remark(request: ChangeRequest, *, user: User, comment: str, revision: int | 
     if not comment.strip():
         raise Refused("The comment is empty.", [error("value.required", "Write something.", field="comment")])
     request = ledger.locked(request, user)
-    ledger.log(request, Action.COMMENTED, user, timezone.now(), comment)
+    ledger.announce(ledger.log(request, Action.COMMENTED, user, timezone.now(), comment))
     return request

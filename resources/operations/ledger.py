@@ -12,6 +12,7 @@ from resources.models import ApprovalStage, ChangeRequest, RequestEvent, Resourc
 from resources.models.requests import Status
 from resources.operations.rehearsal import Terms
 from resources.proposals import Change
+from resources.signals import request_moved
 from resources.timeline import schema_for
 
 # However the stages are set up, no request passes on nobody's word.
@@ -43,6 +44,7 @@ def terms_of(request: ChangeRequest, now: datetime, editor: User | None = None) 
         reason=request.reason,
         submitted_at=request.submitted_at if request.status == Status.SUBMITTED and editor is None else None,
         owners=owners,
+        closed=access.closed_members(editor) if editor else frozenset(),
     )
 
 
@@ -75,15 +77,20 @@ def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
 
 def log(
     request: ChangeRequest, action: str, user: User | None, at: datetime, comment: str = "", stage: str = ""
-) -> None:
+) -> RequestEvent:
     try:
         text = ChangeRequest._meta.get_field("reason").parse(comment) or ""
     except BadValue as problem:
         raise Refused("The comment cannot be kept.", [error("value.invalid", str(problem), field="comment")]) from None
-    RequestEvent.objects.create(
+    request.__dict__.pop("log", None)
+    return RequestEvent.objects.create(
         request=request, action=action, user=user, at=at, revision=request.revision, comment=text, stage=stage
     )
-    request.__dict__.pop("log", None)
+
+
+def announce(event: RequestEvent) -> None:
+    """Tell other apps of an event, once its request is saved as the event leaves it."""
+    request_moved.send(ChangeRequest, request=event.request, event=event)
 
 
 def stages_for(changes: Sequence[Change]) -> list[dict[str, object]]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.values import local, quoted, show_time
-from resources import queries
+from resources import access, queries
 from resources.models import Resource
 from resources.proposals import Change, Proposal
 from resources.rules import registration_rules, status_follows_life_cycle
@@ -35,6 +35,8 @@ class Terms:
     is_load: bool = False
     # The participants whose resources they may touch, or None for any.
     owners: frozenset[str] | None = None
+    # The members that they may not set.
+    closed: frozenset[str] = frozenset()
 
     def moment(self, own_date: datetime | None, timeline: Timeline) -> datetime:
         """When a change takes effect."""
@@ -98,7 +100,7 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
     for change in changes:
         moment = terms.moment(change.effective_from, timeline)
         was_in_scope = not timeline.spans or terms.covers(timeline, moment)
-        found = list(_conflicts(change, timeline, moment))
+        found = [*_conflicts(change, timeline, moment), *_closed(change, terms)]
         cut_short = timeline.apply(moment, change.after)
         if not (was_in_scope and terms.covers(timeline, moment)):
             result.findings.append(outside_scope(mrid).about(mrid, change.place))
@@ -113,6 +115,13 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
         causes.append((moment, change))
     result.findings += [*findings, *_check_states(stored, timeline, causes, terms)]
     result.timelines[mrid] = timeline
+
+
+def _closed(change: Change, terms: Terms) -> Iterator[Finding]:
+    for name in sorted(terms.closed.intersection(change.after) - (access.OPEN_WHEN_NEW if change.creates else set())):
+        label = schema_for(change.resource_class).members[name].label
+        message = f"{label} is not open to participants. Ask a registrar to change it."
+        yield error("request.closed-field", message, field=name)
 
 
 def _conflicts(change: Change, timeline: Timeline, moment: datetime) -> Iterator[Finding]:

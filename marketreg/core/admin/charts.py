@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 from marketreg.core.values import local
 
+Colour = Literal["green", "blue", "amber", "red", "faint"]
+
 
 class Series(NamedTuple):
     """Points are (x, y), or (x, y, note). A y of None breaks the line.
@@ -16,7 +18,7 @@ class Series(NamedTuple):
     label: str
     points: Iterable[Sequence[Any]]
     style: Literal["line", "step", "dashed", "dots", "edge", "band"] = "line"
-    colour: Literal["green", "blue", "amber", "red", "faint"] = "green"
+    colour: Colour = "green"
 
 
 def _number(value: Any) -> float | None:
@@ -24,13 +26,23 @@ def _number(value: Any) -> float | None:
 
 
 def chart(
-    name: str, description: str, x: str, y: str, series: Iterable[Series], hours: Sequence[datetime] = ()
+    name: str,
+    description: str,
+    x: str,
+    y: str,
+    series: Iterable[Series],
+    hours: Sequence[datetime] = (),
+    regions: Iterable[tuple[Any, Any, str]] = (),
 ) -> dict[str, Any]:
-    """`name` is unique on its page. Where x is time, `hours` are its ticks, and are labelled on the market's clock."""
+    """`name` is unique on its page. Where x is time, `hours` are its ticks, and are labelled on the market's clock.
+
+    `regions` are ranges of x to shade, each with a label.
+    """
     drawn = [
         {**each._asdict(), "points": [[_number(px), _number(py), *note] for px, py, *note in each.points]}
         for each in series
     ]
     ticks = [[moment.timestamp(), f"{local(moment):%H:%M}"] for moment in hours]
-    data = {"x": x, "y": y, "ticks": ticks, "series": [each for each in drawn if each["points"]]}
+    shaded = [[_number(low), _number(high), label] for low, high, label in regions]
+    data = {"x": x, "y": y, "ticks": ticks, "regions": shaded, "series": [each for each in drawn if each["points"]]}
     return {"name": name, "description": description, "data": data}

@@ -35,16 +35,44 @@ function axis(title) {
   };
 }
 
+// A plugin that shades ranges of x, behind the lines.
+function shading(regions) {
+  return {
+    id: "regions",
+    beforeDatasetsDraw({ ctx, chartArea, scales }) {
+      ctx.save();
+      ctx.textAlign = "center";
+      for (const [low, high, label] of regions) {
+        const [left, right] = [low, high].map((value) => scales.x.getPixelForValue(value));
+        ctx.fillStyle = `${colour("red")}26`;
+        ctx.fillRect(left, chartArea.top, right - left, chartArea.height);
+        ctx.fillStyle = colour("red");
+        ctx.fillText(label, (left + right) / 2, chartArea.top + 12);
+      }
+      ctx.restore();
+    },
+  };
+}
+
 function draw(canvas) {
-  const { x, y, ticks, series } = JSON.parse(document.getElementById(canvas.dataset.series).textContent);
+  const { x, y, ticks, regions, series } = JSON.parse(document.getElementById(canvas.dataset.series).textContent);
   const scales = { x: axis(x), y: axis(y) };
+  if (regions.length) {
+    scales.x.suggestedMin = Math.min(...regions.map(([low]) => low));
+    scales.x.suggestedMax = Math.max(...regions.map(([, high]) => high));
+  }
   if (ticks.length) {
     Object.assign(scales.x, { min: ticks[0][0], max: ticks.at(-1)[0] });
     scales.x.afterBuildTicks = (scale) => (scale.ticks = ticks.map(([value]) => ({ value })));
     scales.x.ticks.callback = (value) => clock(ticks, value);
   }
   const legend = {
-    labels: { boxHeight: 2, color: colour("faint"), filter: (item, data) => !data.datasets[item.datasetIndex].isEdge },
+    labels: {
+      boxWidth: 22,
+      boxHeight: series.some(({ style }) => style === "band") ? 2 : 0,
+      color: colour("faint"),
+      filter: (item, data) => !data.datasets[item.datasetIndex].isEdge,
+    },
   };
   const callbacks = {
     title: ([{ raw }]) => raw.note ?? (ticks.length ? clock(ticks, raw.x) : `${x}: ${raw.x}`),
@@ -53,6 +81,7 @@ function draw(canvas) {
   return new Chart(canvas, {
     type: "line",
     data: { datasets: series.map(dataset) },
+    plugins: [shading(regions)],
     options: {
       animation: false,
       maintainAspectRatio: false,

@@ -32,3 +32,6 @@ async function suggest({ target }) {
 
 document.addEventListener("focusin", suggest);
 document.addEventListener("input", suggest);
+
+// The theme takes every file input for its own widget, and writes the file's name into the nearest text input.
+document.addEventListener("change", (event) => event.target.matches(".mr-file") && event.stopPropagation(), true);

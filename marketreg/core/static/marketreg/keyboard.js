@@ -1,0 +1,33 @@
+// The theme has controls that only a mouse can reach, or that have no name. This mends them, on every page.
+
+const NATIVE = "a[href], button, input, select, textarea, summary, label";
+const NAMES = {
+  "#searchbar-submit": "Search this list",
+  "#searchbar": "Text to search this list for",
+  "select[name=action]": "Action",
+  "[x-on\\:click^='sidebarDesktopOpen'], [x-on\\:click^='sidebarMobileOpen']": "Show or hide the sidebar",
+  "#changelist-filter-close": "Close the filters",
+};
+
+for (const control of document.querySelectorAll("[x-on\\:click]")) {
+  if (control.matches(NATIVE) || control.querySelector(NATIVE)) continue;
+  control.tabIndex = 0;
+  control.setAttribute("role", "button");
+  control.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    control.click();
+  });
+}
+
+for (const [selector, name] of Object.entries(NAMES)) {
+  for (const control of document.querySelectorAll(selector)) control.setAttribute("aria-label", name);
+}
+
+// On a list, the theme has this key for the list's own search.
+document.addEventListener("keydown", (event) => {
+  const typing = event.target.matches("input, select, textarea");
+  if (event.key !== "/" || typing || event.ctrlKey || event.metaKey || document.getElementById("searchbar")) return;
+  event.preventDefault();
+  document.getElementById("search-everything")?.focus();
+});

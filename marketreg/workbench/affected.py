@@ -1,0 +1,33 @@
+"""The bids that a change request bears on."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
+
+from bidding import queries
+from bidding.models import BidError
+from bidding.models.enums import Status
+from marketreg.core.findings import Finding, Severity
+from marketreg.core.models import User
+from resources.models import ChangeRequest
+
+INVALIDATES = "request.open-bid"
+
+
+def open_bids(user: User | None, mrids: QuerySet[Any], now: datetime) -> QuerySet[Any]:
+    return queries.bids(user).filter(state=Status.VALID, gate_closes_at__gt=now, resource__in=mrids)
+
+
+def with_open_bids(*, mrids: QuerySet[Any], now: datetime, **signal: Any) -> set[str]:
+    return set(open_bids(None, mrids, now).values_list("resource", flat=True))
+
+
+def invalidated(user: User, request: ChangeRequest, findings: Iterable[Finding]) -> QuerySet[Any]:
+    """Those that approval would make invalid; or, once it is approved, those that it did."""
+    bids = queries.bids(user).order_by("resource_id", "start_time")
+    if request.is_open:
+        return bids.filter(mrid__among=[each.details["bid"] for each in findings if each.rule == INVALIDATES])
+    errors = BidError.objects.filter(change_request=request, severity=Severity.ERROR)
+    return bids.filter(resource__in=request.changes.values("mrid"), pk__in=errors.values("bid"))

@@ -1,0 +1,134 @@
+"""Checks an upload, or submits it. A check is the whole import, undone, so it shows what submitting would do."""
+
+import logging
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from marketreg import importing
+from marketreg.core import exact_json
+from marketreg.core.files.options import ImportOptions, Progress, Report, silently
+from marketreg.core.files.sources import Source, Unreadable, open_bytes
+from marketreg.workbench.imports import mapping, options, progress, saved, survey, tables
+from marketreg.workbench.models import Upload
+from resources import queries
+from resources.admin import summary
+from resources.models import ResourceChange
+
+CHANGES_PREVIEWED = 500
+
+log = logging.getLogger(__name__)
+
+
+def opened(upload: Upload, report: Report) -> list[Source]:
+    """Its files as they were sent. One that cannot be opened goes in the report."""
+    sources = []
+    for file in upload.files.all():
+        try:
+            sources += open_bytes(file.name, bytes(file.content), encoding=upload.options.get("encoding") or None)
+        except Unreadable as problem:
+            report.findings.append(problem.finding)
+    return sources
+
+
+def run(upload_id: int, *, watched: bool = False) -> None:
+    """Do what its state asks. A job that is run twice finds nothing to do the second time."""
+    upload = Upload.objects.select_related("user").filter(pk=upload_id).first()
+    if upload is None or not upload.is_running:
+        return
+    try:
+        reporting: Any = progress.reporter(upload.pk) if watched else nullcontext(silently)
+        with timezone.override(queries.market().zone), reporting as tell:
+            if upload.state == Upload.State.CHECKING:
+                _check(upload, tell)
+            elif not _submit(upload, tell):
+                _check(upload, tell, overtaken=True)
+    except Exception:
+        log.exception("Upload %s failed.", upload.pk)
+        Upload.objects.filter(pk=upload.pk).update(state=Upload.State.FAILED)
+
+
+class Attempt:
+    """One reading of an upload's files, through its mapping."""
+
+    def __init__(self, upload: Upload, tell: Progress, *, skip_invalid: bool) -> None:
+        self.upload, self.tell, self.skip_invalid = upload, tell, skip_invalid
+        self.layouts: list[str] = []
+        tell("Opening the files")
+        self._open()
+        if upload.mapping is None:
+            upload.mapping = {}
+            if self.tables and (known := saved.visible(upload.user).filter(headers=self.headers).first()):
+                saved.use(upload, known)
+                self._open()
+
+    def _open(self) -> None:
+        self.report = Report()
+        self.sources = opened(self.upload, self.report)
+        self.options: ImportOptions = options.as_import_options(
+            self.upload.options, user=self.upload.user, skip_invalid=self.skip_invalid, progress=self._note
+        )
+        self.tables = tables.find(self.sources, self.options)
+        self.headers = survey.headers(self.tables)
+
+    def _note(self, step: str) -> None:
+        if step.startswith("Reading ") and " as " in step:
+            self.layouts.append(step.removeprefix("Reading "))
+        self.tell(step)
+
+    def store(self) -> Report:
+        for table in self.tables:
+            try:
+                mapping.apply(table, self.upload.mapping or {}, self.options)
+            except Unreadable as problem:
+                self.report.findings.append(problem.finding)
+                self.sources = [source for source in self.sources if source is not table.source]
+        return importing.import_sources(self.sources, self.options, self.report)
+
+    def outcome(self, **more: Any) -> Any:
+        findings = [replace(each, message=options.in_page_words(each.message)) for each in self.report.findings]
+        content = replace(self.report, findings=findings).as_json() | {"layouts": self.layouts, "headers": self.headers}
+        content["sheets"] = [list(sheet.place[:2]) for source in self.sources for sheet in source.sheets]
+        # PostgreSQL's JSON cannot hold a NUL, which a damaged file can.
+        return exact_json.loads(exact_json.dumps(content | more).replace(b"\\u0000", b"\\ufffd"))
+
+
+def _check(upload: Upload, tell: Progress, *, overtaken: bool = False) -> None:
+    attempt = Attempt(upload, tell, skip_invalid=True)
+    with transaction.atomic():
+        report = attempt.store()
+        is_new = report.change_request and not any(each.rule == "file.submitted" for each in report.findings)
+        preview = _preview(report.change_request) if is_new and report.change_request else {}
+        transaction.set_rollback(True)
+    tell("Describing the columns")
+    upload.columns = survey.columns(attempt.tables, upload.mapping or {}, report.findings, upload.user)
+    upload.outcome = attempt.outcome(overtaken=overtaken, change_request=None, **preview)
+    upload.state = Upload.State.CHECKED
+    upload.save()
+
+
+def _preview(request_id: int) -> dict[str, Any]:
+    changes = ResourceChange.objects.filter(request=request_id)
+    first = changes.order_by("pk").values("mrid", "resource_class", "effective_from", "creates", "before", "after")
+    return {
+        "change_count": changes.count(),
+        "changes": list(first[:CHANGES_PREVIEWED]),
+        "by_field": [row._asdict() for row in summary.by_field(request_id)],
+    }
+
+
+@transaction.atomic
+def _submit(upload: Upload, tell: Progress) -> bool:
+    """Returns False, and stores nothing, if the files are refused after all."""
+    attempt = Attempt(upload, tell, skip_invalid=upload.skip_invalid)
+    report = attempt.store()
+    if report.refused:
+        transaction.set_rollback(True)
+        return False
+    upload.outcome, upload.change_request_id = attempt.outcome(), report.change_request
+    upload.state = Upload.State.DONE
+    upload.save()
+    return True

@@ -1,0 +1,103 @@
+"""Finds the tables of an upload that can be mapped: all but those of a layout that has a reader of its own."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import islice
+from typing import Any
+
+from marketreg.core.files.importers import IMPORTERS
+from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.sources import Row, Sheet, Source, Unreadable
+from marketreg.core.files.tables import Column, declared_columns, find_header, is_empty
+from marketreg.core.kinds import Kind
+from marketreg.core.values import folded
+from marketreg.workbench.imports.options import importable
+from resources.kinds import ALL_RESOURCES, ResourceKind
+from resources.readers.table import PARTS, RESOURCE_COLUMNS
+
+
+def text_of(cell: Any) -> str:
+    """A header or a value as a mapping names it. A workbook gives a whole number as a float."""
+    if is_empty(cell):
+        return ""
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return text.strip().replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace").decode()
+
+
+def key_of(title: Any) -> str:
+    return " ".join(text_of(title).casefold().split())
+
+
+@cache
+def columns_of(kind: Kind) -> dict[str, Column]:
+    return RESOURCE_COLUMNS if isinstance(kind, ResourceKind) else declared_columns(kind.table_columns)
+
+
+@cache
+def _fields_by_header(kind: Kind) -> dict[str, str]:
+    columns = columns_of(kind)
+    by_any = {folded(header): name for name, column in columns.items() for header in column.headers}
+    return by_any | {folded(name): name for name in columns}
+
+
+def _own_header(sheet: Sheet) -> int | None:
+    return next((index for key in ("mrid", "resource") if (index := find_header(sheet, [key])) is not None), None)
+
+
+def header_of(sheet: Sheet) -> int | None:
+    """Where no header is one of the product's, the first row that is nearly as wide as any, and all words."""
+    if (own := _own_header(sheet)) is not None:
+        return own
+    filled = [[text for text in map(text_of, row) if text] for row in sheet.head]
+    widest = max(map(len, filled), default=0)
+    wide = [index for index, cells in enumerate(filled) if cells and len(cells) >= widest * 0.7]
+    worded = (index for index in wide if all(any(map(str.isalpha, cell)) for cell in filled[index]))
+    return next(worded, wide[0] if wide else None)
+
+
+@dataclass
+class Found:
+    source: Source
+    sheet: Sheet
+    header: int
+    chosen_kind: Kind | None
+
+    @property
+    def titles(self) -> Row:
+        return self.sheet.head[self.header]
+
+    @cached_property
+    def kind(self) -> Kind:
+        """The one that was chosen, or else that which knows most of its headers. A tie goes to resources."""
+        headers = set(map(folded, self.titles))
+        kinds = [ALL_RESOURCES, *importable()] if _own_header(self.sheet) is not None else [ALL_RESOURCES]
+        return self.chosen_kind or max(kinds, key=lambda kind: len(headers & _fields_by_header(kind).keys()))
+
+    def own_field(self, title: Any) -> str:
+        """The field that a header names with no mapping, if any."""
+        return _fields_by_header(self.kind).get(folded(title), "")
+
+    def parser(self, field: str) -> Any:
+        column = columns_of(self.kind).get(field)
+        return column and column.parser
+
+    def body(self) -> Iterator[Row]:
+        return (row for row in islice(self.sheet.rows(), self.header + 1, None) if row != self.titles)
+
+
+def find(sources: Sequence[Source], options: ImportOptions) -> list[Found]:
+    """A file that cannot be read is passed over here, and reported by the import."""
+    found = []
+    for source in sources:
+        try:
+            is_own = any(_own_header(sheet) is not None for sheet in source.sheets)
+            if is_own or not any(importer.recognises(source, options) for importer in IMPORTERS):
+                found += [
+                    Found(source, sheet, header, options.kind)
+                    for sheet in source.sheets
+                    if folded(sheet.place.sheet) not in PARTS and (header := header_of(sheet)) is not None
+                ]
+        except Unreadable:
+            continue
+    return found
