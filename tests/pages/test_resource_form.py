@@ -163,9 +163,9 @@ def test_the_author_of_a_large_request_is_shown_a_conflict_on_any_page_and_can_s
     assert "Keep mine" in page.text
     assert {(finding.rule, finding.mrid) for finding in page.context["other_findings"]} == {
         ("request.conflict", "U28"),
-        ("resource.no-capacity", "U29"),
         ("request.backdated", None),
     }
+    assert (("warning", "resource.no-capacity"), 1) in page.context["by_rule"]
     browser.post(links.request_page(request.pk), inputs(page) | {"step": "keep-mine"})
     assert "Keep mine" not in browser.get(links.request_page(request.pk)).text
 
