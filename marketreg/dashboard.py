@@ -31,7 +31,7 @@ def navigation(request: HttpRequest) -> list[dict[str, Any]]:
             "active": on_requests and not in_queue,
         },
         {"title": "Scheduled changes", "link": reverse("workbench:upcoming"), "icon": "event_upcoming"},
-        {"title": "Data quality", "link": reverse("workbench:quality"), "icon": "fact_check"},
+        {"title": "Data quality", "link": reverse("workbench:quality"), "icon": "cleaning_services"},
     ]
     if not home.decides(request.user):
         del work[1]

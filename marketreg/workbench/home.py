@@ -24,18 +24,23 @@ def decides(user: User) -> bool:
 
 
 def context(user: User, now: datetime) -> dict[str, Any]:
-    """A dispatcher has the market first. Everyone else has their own work."""
+    """A dispatcher has dispatch first. Everyone else has their own work."""
     tiles, lists = _requests(user)
     soon = versions.upcoming(user, now)
     tiles += [
         Tile("Take effect within a week", soon.count(), address("upcoming")),
         Tile("Data-quality problems", quality.worklist(user).count(), address("quality"), "warning"),
     ]
-    groups = [("Registration", tiles), ("The market", trading.bid_tiles(user, now))]
+    groups = [
+        ("Registration", tiles),
+        ("Bids", trading.bid_tiles(user, now)),
+        ("Dispatch", trading.dispatch_tiles(user, now)),
+    ]
     if Role.DISPATCHER in user.roles and not lists:
         groups.reverse()
+    groups.append(("The fleet" if access.sees_everything(user) else "Our resources", _fleet(user)))
     return {
-        "groups": [*groups, ("The fleet" if access.sees_everything(user) else "Our resources", _fleet(user))],
+        "groups": groups,
         "worklists": [(heading, rows, link) for heading, rows, link in lists if rows],
         "steps": versions.steps(user, list(soon[:ROWS_SHOWN])),
     }

@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 
 class Tile(NamedTuple):
-    """A number on the home page, and the list of just that many rows that it leads to."""
+    """A number on the home page, and the list that it leads to."""
 
     label: str
     number: int

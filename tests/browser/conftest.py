@@ -16,6 +16,9 @@ def sign_in(chromium):
             page.on("console", lambda message: message.type == "error" and faults.append(message.text))
             page.on("pageerror", lambda fault: faults.append(str(fault)))
             page.on("request", lambda sent: sent.url.startswith((address, "data:", "blob:")) or faults.append(sent.url))
+            if "storage_state" in options:
+                page.goto("/admin/")
+                return page
             page.goto("/")
             page.fill("[name=username]", username)
             page.fill("[name=password]", password)

@@ -24,6 +24,14 @@ for (const [selector, name] of Object.entries(NAMES)) {
   for (const control of document.querySelectorAll(selector)) control.setAttribute("aria-label", name);
 }
 
+// The filters open over the page, but stand after all its rows.
+for (const opener of document.querySelectorAll("[x-on\\:click='filterOpen = true']")) {
+  const first = document.querySelector("#changelist-filter :is(a[href], select, input:not([type=hidden]))");
+  // The theme shows the panel a frame after the click.
+  opener.addEventListener("click", () => requestAnimationFrame(() => requestAnimationFrame(() => first?.focus())));
+  document.getElementById("changelist-filter")?.addEventListener("keydown", ({ key }) => key === "Escape" && opener.focus());
+}
+
 // On a list, the theme has this key for the list's own search.
 document.addEventListener("keydown", (event) => {
   const typing = event.target.matches("input, select, textarea");
