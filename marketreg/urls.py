@@ -28,7 +28,7 @@ api = [
     *router.urls,
 ]
 urlpatterns = [
-    path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("", RedirectView.as_view(pattern_name="admin:index"), name="home"),
     path("", include("marketreg.operating.urls")),
     path("admin/workbench/", include("marketreg.workbench.urls")),
     path("admin/", admin.site.urls),

@@ -1,0 +1,94 @@
+"""Who may use each route. test_who_may.py asks every route as everyone, and holds the answers to this.
+
+A row is a pattern for "METHOD route-name", and those who get past the door. The first row that matches counts, and a
+route that matches none fails the test. Where a path names a record, it is one of the owner's.
+"""
+
+from django.contrib import admin
+
+from marketreg.core.models import STAFF as STAFF_ROLES
+from resources.kinds import REFERENCE_KINDS, RESOURCE_KINDS
+
+NOBODY = set()
+ADMIN = {"admin"}
+STAFF = {*map(str, STAFF_ROLES)}
+# Users of the participant whose record it is, and of another.
+OWNER, RIVAL = {"owner"}, {"rival"}
+# Lists are open to the rival too, and must show it nothing of the owner's.
+ANY_ROLE = STAFF | OWNER | RIVAL
+SIGNED_IN = ANY_ROLE | {"roleless"}
+ANYONE = SIGNED_IN | {"anonymous"}
+REGISTRARS = ADMIN | {"registrar"}
+DECIDERS = ADMIN | {"approver", "monitor"}
+
+
+def routes(kinds):
+    return f"({'|'.join(kind.name for kind in kinds)})"
+
+
+def pages(kinds):
+    models = [kind.model for kind in kinds if admin.site.is_registered(kind.model)]
+    return f"admin:({'|'.join(model._meta.label_lower.replace('.', '_') for model in models)})"
+
+
+PARTIES = [kind for kind in REFERENCE_KINDS if kind.name in ("participants", "scheduling-coordinators")]
+RESOURCES, REFERENCE = routes(RESOURCE_KINDS), routes(REFERENCE_KINDS)
+BIDS = "((generating-|load-|intertie-)?bids)"
+OWNED = f"({RESOURCES}|{routes(PARTIES)}|{BIDS}|resources|resource-versions|change-requests|bid-sets|default-bids)"
+SETTINGS = "admin:(resources_(marketprofile|leadtime|holiday|approvalstage)|bidding_(bidmarket|bidpricecap))"
+ACCOUNTS = "admin:(core_user|resources_affiliation|operating_webhook)"
+OWNED_PAGES = (
+    f"({pages([*RESOURCE_KINDS, *PARTIES])}|admin:(resources_(registeredresource|changerequest)|bidding_resourcebid))"
+)
+READ_PAGES = "(change|history)"
+
+TABLE = [
+    # The API: the registry
+    (f"GET ({OWNED}|{REFERENCE})-list", ANY_ROLE),
+    (f"GET {OWNED}-(detail|diff)", STAFF | OWNER),
+    (f"GET {REFERENCE}-detail", ANY_ROLE),
+    (f"(POST|PATCH) {REFERENCE}-(list|detail)", REGISTRARS),
+    (f"(POST|PATCH) {RESOURCES}-list", REGISTRARS | OWNER | RIVAL),
+    (f"PATCH {RESOURCES}-detail", REGISTRARS | OWNER),
+    ("(PATCH change-requests-detail|POST change-requests-(submit|withdraw|resolve))", REGISTRARS | OWNER),
+    ("POST change-requests-(approve|send-back|reject)", DECIDERS),
+    ("POST change-requests-comment", STAFF - {"reader"} | OWNER),
+    # The API: bids. An admin passes the door, and is then refused each bid, for it acts for no participant.
+    (f"POST {BIDS}-list", ADMIN | OWNER | RIVAL),
+    (f"POST {BIDS}-(cancel|copy)", OWNER),
+    ("GET (standing-bids|must-offer)-list", ANY_ROLE),
+    # The API: operations
+    ("GET ((events|snapshot|tokens)-list|schema|docs)", ANY_ROLE),
+    ("(GET tokens-detail|POST tokens-revoke)", ADMIN | OWNER),
+    ("GET (audit-log-(list|detail)|metrics)", STAFF),
+    (r"\w+ webhook(s|-deliveries)-[\w-]+", ADMIN),
+    # Pages that every model has
+    (r"GET admin:\w+_redirect", SIGNED_IN),
+    (r"\w+ admin:resources_(holiday|approvalstage|affiliation)_delete", ADMIN),
+    (r"\w+ admin:\w+_delete", NOBODY),
+    (r"\w+ admin:(resources_(marketprofile|registeredresource|changerequest)|core_importedfile|bidding_resourcebid)_add", NOBODY),
+    (r"\w+ admin:operating_(auditentry|delivery)_add", NOBODY),
+    (r"POST admin:(core_importedfile|operating_(auditentry|delivery|token))_change", NOBODY),
+    (rf"\w+ ({ACCOUNTS}|admin:operating_delivery)_(changelist|add|{READ_PAGES})", ADMIN),
+    (r"\w+ admin:auth_user_password_change", ADMIN),
+    (rf"(\w+ {SETTINGS}_add|POST {SETTINGS}_change)", ADMIN),
+    (rf"\w+ ({SETTINGS}|admin:core_importedfile|admin:operating_auditentry)_(changelist|{READ_PAGES})", STAFF),
+    (rf"(\w+ {pages(REFERENCE_KINDS)}_add|POST {pages(REFERENCE_KINDS)}_change)", REGISTRARS),
+    (rf"\w+ {pages(RESOURCE_KINDS)}_add", REGISTRARS | OWNER | RIVAL),
+    (f"POST {pages(RESOURCE_KINDS)}_change", REGISTRARS | OWNER),
+    (rf"\w+ ({OWNED_PAGES}|{pages(REFERENCE_KINDS)})_(changelist|find|suggest)", ANY_ROLE),
+    (rf"\w+ {OWNED_PAGES}_{READ_PAGES}", STAFF | OWNER),
+    (rf"\w+ {pages(REFERENCE_KINDS)}_{READ_PAGES}", ANY_ROLE),
+    (r"\w+ admin:operating_token_(changelist|add)", ANY_ROLE),
+    (rf"\w+ admin:operating_token_{READ_PAGES}", ADMIN | OWNER),
+    # Pages of their own
+    (r"\w+ admin:bidding_enter", ADMIN | OWNER | RIVAL),
+    (r"\w+ admin:bidding_(stack|must_offer|default)", ANY_ROLE),
+    (r"\w+ admin:(app_list|autocomplete)", ANY_ROLE),
+    (r"\w+ admin:(index|kinds|search|jsi18n|password_change|password_change_done)", SIGNED_IN),
+    (r"\w+ (mfa_\w+|account_reauthenticate)", SIGNED_IN),
+    (r"\w+ (home|(account_|admin:)log(in|out))", ANYONE),
+    (r"\w+ (admin:view_on_site|admin:catch_all_view|no_such_route)", NOBODY),
+    # Until a provider is set up. test_sign_in.py has the rest.
+    (r"\w+ openid_connect_(login|callback)", NOBODY),
+]

@@ -1,0 +1,82 @@
+"""A small market with a record for every route. All that can be owned is one participant's."""
+
+import uuid
+from datetime import timedelta
+
+from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
+from allauth.mfa.totp.internal.auth import TOTP, generate_totp_secret
+from django.db import models
+from django.utils import timezone
+
+from marketreg.core.models import Role
+from marketreg.operating.feed import order
+from resources import models as registry
+from tests.clients import Api
+from tests.factories import UserFactory, load, participant_user, propose, unit
+
+# In the name of each thing that is the owner's alone, so that a leak of any can be seen.
+PRIVATE = "PRIVATE"
+OWNER = f"{PRIVATE}-OWNER"
+LIMITS = {"minimum_operating_limit": 0, "maximum_operating_limit": 50}
+FLEET = {
+    "G": (registry.RegisteredGenerator, LIMITS | {"must_offer_flag": True}),
+    "C": (registry.CombinedCycleConfiguration, LIMITS),
+    "L": (registry.RegisteredLoad, {}),
+    "I": (registry.RegisteredInterTie, {"direction": "I"}),
+    "D": (registry.RegisteredDistributedResource, {}),
+}
+_PLAIN_VALUES = {
+    models.BooleanField: lambda: False,
+    models.DateTimeField: timezone.now,
+    models.DateField: lambda: timezone.now().date(),
+    models.IntegerField | models.DecimalField | models.FloatField: lambda: 1,
+    models.BinaryField: bytes,
+    models.JSONField: dict,
+    models.UUIDField: uuid.uuid4,
+    models.CharField | models.TextField: lambda: "1",
+}
+
+
+def any_row(model):
+    """Its first row. One is made if there is none, with any values, and links to the first of each other model."""
+    if row := model._base_manager.order_by("pk").first():
+        return row
+    values = {}
+    for field in model._meta.concrete_fields:
+        if field.is_relation and not field.remote_field.parent_link:
+            if not field.null or field.related_model._base_manager.exists():
+                values[field.name] = any_row(field.related_model)
+        elif not (field.null or field.auto_created or field.is_relation or field.has_default() or field.generated):
+            plain = next((make for sort, make in _PLAIN_VALUES.items() if isinstance(field, sort)), list)
+            values[field.name] = field.choices[0][0] if field.choices else plain()
+    return model._base_manager.create(**values)
+
+
+class World:
+    def __init__(self):
+        owner = registry.SchedulingCoordinator.objects.create(mrid=OWNER)
+        self.users = {"owner": participant_user(owner.mrid), "rival": participant_user("RIVAL")}
+        self.users |= {role: UserFactory(roles=[role]) for role in Role.values if role != Role.PARTICIPANT}
+        self.users["roleless"] = UserFactory()
+        self.apis = {name: Api(user) for name, user in self.users.items()}
+        for user in self.users.values():
+            TOTP.activate(user, generate_totp_secret())
+            RecoveryCodes.activate(user)
+        load(
+            *(
+                unit(f"{PRIVATE}-{letter}", model, market_participant=OWNER, pnode="NODE", **values)
+                for letter, (model, values) in FLEET.items()
+            )
+        )
+        # Costs call for both stages of approval.
+        self.submitted = propose(self.users["owner"], unit(f"{PRIVATE}-G", min_load_cost=1), reason=PRIVATE)
+        self.draft = propose(self.users["owner"], unit(f"{PRIVATE}-G", name="x"), reason=PRIVATE, submit=False)
+        self._bid()
+        order.publish()
+
+    def _bid(self):
+        day = (timezone.now() + timedelta(days=4)).date().isoformat()
+        terms = {"market_type": "DAM", "trading_date": day, "product_bids": [{"points": [[50, 20]]}]}
+        bids = [terms | {"resource": f"{PRIVATE}-{letter}"} for letter in "GLI"]
+        bids[0]["bid_set"] = PRIVATE
+        assert self.apis["owner"].post("bids/", bids).json()["created"] == 3
