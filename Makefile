@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test test-outside lint
 
 demo: .venv/.product
 	$(BIN)/marketreg demo $(if $(PORT),--port $(PORT))
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The same on PostgreSQL 15. What is left out starts databases of its own.
+test-outside: .venv/.dev
+	$(BIN)/python -m tests.outside --numprocesses 2 --dist loadfile \
+		--ignore tests/browser --ignore tests/operating/test_machines.py $(ARGS)
 
 # These load the settings, which would otherwise put a secret key and a database in the user's own data folder.
 lint: export MARKETREG_HOME := $(CURDIR)/.venv/home

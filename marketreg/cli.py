@@ -14,10 +14,13 @@ usage: marketreg COMMAND [options]
   demo      Serve a made-up market, from a home of its own
   init      Create or upgrade the database and the market's settings
   serve     Run the web server and the job worker
+  worker    Run the job worker alone
   user      Create a user, or give one a role
-  token     Print a new API token for a user
+  token     Print a new API token for a user, or revoke one
   import    Read files into the registry
-  export    Write records as CSV, Excel or JSON
+  export    Write records as CSV, Excel, JSON or RDF
+  backup    Write the whole installation to a file
+  restore   Fill an empty installation from a backup
 
 `marketreg COMMAND --help` gives its options, and `marketreg help` lists Django's own commands."""
 
@@ -49,7 +52,13 @@ def _enter_demo_home() -> None:
     home = tempfile.mkdtemp(prefix="marketreg-demo-")
     # Exit handlers run last-in, first-out, so this follows the database's own.
     atexit.register(shutil.rmtree, home, ignore_errors=True)
-    for name in ("DATABASE_URL", "MARKETREG_SECRET_KEY", "MARKETREG_HTTPS"):
+    for name in (
+        "DATABASE_URL",
+        "DATABASE_REPLICA_URL",
+        "MARKETREG_SECRET_KEY",
+        "MARKETREG_HTTPS",
+        "MARKETREG_OIDC_ISSUER",
+    ):
         os.environ.pop(name, None)
     os.environ["MARKETREG_HOME"] = home
     os.environ["DJANGO_SETTINGS_MODULE"] = "marketreg.settings"
@@ -59,6 +68,7 @@ def _run(arguments: list[str]) -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "marketreg.settings")
     import django
     from django.core.management import execute_from_command_line, get_commands
+    from django.db import OperationalError
 
     try:
         django.setup()
@@ -71,6 +81,8 @@ def _run(arguments: list[str]) -> None:
         sys.exit(2)
     try:
         execute_from_command_line(["marketreg", *arguments])
+    except OperationalError as cause:
+        sys.exit(f"marketreg: the database cannot be used: {str(cause).strip()}")
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:

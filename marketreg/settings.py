@@ -86,7 +86,8 @@ if _replica := _outside("DATABASE_REPLICA_URL"):
 for _database in DATABASES.values():
     # Each thread keeps its connection. A pool would make requests wait out its retries while the database is down.
     _database.update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
-DATABASE_ROUTERS = ["marketreg.core.replica.Router"]
+# Routes whose GET writes nothing, and may take long. They read the replica.
+REPORTS = {"compliance-list", "capability-list", "admin:dispatch_compliance", "admin:dispatch_capability"}
 CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.db.DatabaseCache",
@@ -144,6 +145,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "axes.middleware.AxesMiddleware",
     "resources.middleware.market_time",
+    "marketreg.core.replica.Reports",
 ]
 ROOT_URLCONF = "marketreg.urls"
 TEMPLATES = [

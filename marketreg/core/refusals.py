@@ -25,4 +25,6 @@ def is_outage(fault: BaseException | None) -> bool:
         return False
     if isinstance(fault, psycopg.OperationalError | psycopg.InterfaceError):
         return fault.sqlstate is None or fault.sqlstate.startswith(_PASSING)
-    return is_outage(fault.__cause__) if fault.__cause__ else isinstance(fault, OperationalError)
+    if isinstance(fault, OperationalError) and not isinstance(fault.__cause__, psycopg.Error):
+        return True
+    return is_outage(fault.__cause__)

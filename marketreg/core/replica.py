@@ -4,30 +4,17 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
-from django.db import DEFAULT_DB_ALIAS, Error, connections, transaction
+from django.conf import settings
+from django.db import DEFAULT_DB_ALIAS, Error, connection, connections, transaction
+from django.http import HttpResponse
+from django.utils.deprecation import MiddlewareMixin
 
 ALIAS = "replica"
 SECONDS_TO_CATCH_UP = 2
 
 log = logging.getLogger(__name__)
-_source = ContextVar("source", default=DEFAULT_DB_ALIAS)
-
-
-class Router:
-    def db_for_read(self, model: Any, **hints: Any) -> str:
-        return _source.get()
-
-    def db_for_write(self, model: Any, **hints: Any) -> str:
-        return DEFAULT_DB_ALIAS
-
-    def allow_relation(self, *records: Any, **hints: Any) -> bool:
-        return True
-
-    def allow_migrate(self, db: str, app_label: str, **hints: Any) -> bool:
-        return db == DEFAULT_DB_ALIAS
 
 
 def is_configured() -> bool:
@@ -66,22 +53,34 @@ def _has_caught_up() -> bool:
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """Within this, querysets read the replica if it has everything that was committed before, and else the primary."""
-    usable = is_configured() and not connections[DEFAULT_DB_ALIAS].in_atomic_block and _has_caught_up()
-    earlier = _source.set(ALIAS if usable else DEFAULT_DB_ALIAS)
+    """For code that writes nothing. It reads the replica if that has all that was committed, and else the primary."""
+    primary = connections[DEFAULT_DB_ALIAS]
+    if is_configured() and primary.alias != ALIAS and not primary.in_atomic_block and _has_caught_up():
+        # For this thread alone. A router would miss plain SQL, which the heaviest reports are written in.
+        connections[DEFAULT_DB_ALIAS] = connections[ALIAS]
     try:
         yield
     finally:
-        _source.reset(earlier)
+        connections[DEFAULT_DB_ALIAS] = primary
 
 
 @contextmanager
 def one_moment() -> Iterator[None]:
     """Within this, every read sees the database as the first did. Inside another transaction, that one's rules hold."""
-    connection = connections[_source.get()]
     is_outermost = not connection.in_atomic_block
-    with transaction.atomic(connection.alias):
+    with transaction.atomic():
         if is_outermost:
             with connection.cursor() as cursor:
                 cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         yield
+
+
+class Reports(MiddlewareMixin):
+    """Serves the routes that settings name as reports from the replica."""
+
+    def process_view(self, request: Any, view: Any, args: Any, kwargs: Any) -> HttpResponse | None:
+        if not (is_configured() and request.method == "GET" and request.resolver_match.view_name in settings.REPORTS):
+            return None
+        with reading():
+            response = view(request, *args, **kwargs)
+            return response.render() if hasattr(response, "render") else response

@@ -10,10 +10,10 @@ from contextlib import suppress
 from django.db import connection
 from procrastinate import App
 from procrastinate.contrib.django import app
-from procrastinate.exceptions import ConnectorException, UniqueViolation
+from procrastinate.exceptions import UniqueViolation
 from procrastinate.jobs import Status
-from psycopg import OperationalError
 
+from marketreg.core.refusals import is_outage
 from marketreg.operating.webhooks import deliveries
 
 SECONDS_BETWEEN_HEARTBEATS = 5
@@ -82,6 +82,8 @@ def run() -> None:
         try:
             with app.replace_connector(app.connector.get_worker_connector()) as jobs:  # type: ignore[attr-defined]
                 asyncio.run(_work(jobs, stop))
-        except (ConnectorException, OperationalError) as fault:
+        except Exception as fault:
+            if not is_outage(fault):
+                raise
             log.warning("Jobs wait for the database: %s", fault.__cause__ or fault)
         stop.wait(1)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from marketreg.core.embedded import server
 from tests.installation import Installation, fetch
+from tests.operating.clusters import family, kill, until
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 UNITS = "mrid,minimum_operating_limit,maximum_operating_limit,market_participant\nA,1,2,P\nB,90,80,P\n"
@@ -41,6 +42,14 @@ def test_an_installation_from_init_to_export(tmp_path):
         here.run("export", "generators", "--output", "out.xlsx")
         assert "1 unchanged" in here.run("import", "out.xlsx", "--user", "clerk").stdout
         assert "another --port" in here.run("serve", "--port", address.rsplit(":")[-1], status=1).stderr
+
+        [brief] = here.run("token", "clerk", "--read-only", "--days", "1", "--reason", "A trial").stdout.splitlines()
+        here.run("token", "clerk", "--revoke", brief)
+        listed = [line.split("\t")[:3] for line in here.run("token", "clerk", "--list").stdout.splitlines()]
+        assert listed == [[token[:12], "Active", "read-write"], [brief[:12], "Revoked", "read-only"]]
+
+        kill(*family(int((here.home / "postgres/postmaster.pid").read_text().split()[0])))
+        assert exported == json.loads(until(lambda: fetch(f"{address}/api/v1/generators/", token)))["results"]
 
         for wrong in (
             "nonsense",

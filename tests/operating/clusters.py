@@ -12,7 +12,6 @@ from pathlib import Path
 import psutil
 import psycopg
 
-from tests.conftest import unavailable
 from tests.installation import free_port
 
 PROGRAMS = Path("/usr/lib/postgresql/15/bin")
@@ -54,8 +53,6 @@ class Cluster:
     """With `primary`, a streaming replica of it. Its databases belong to a role that is no superuser."""
 
     def __init__(self, primary=None):
-        if not PROGRAMS.is_dir():
-            unavailable(f"PostgreSQL 15 is not at {PROGRAMS}.")
         self.primary, self.port = primary, free_port()
         # PostgreSQL will not run as root.
         self.account = pwd.getpwnam("postgres").pw_uid if os.geteuid() == 0 else None
@@ -69,7 +66,9 @@ class Cluster:
             source = ("-h", "127.0.0.1", "-p", self.primary.port, "--checkpoint=fast", "--write-recovery-conf")
             making = self._launch("pg_basebackup", *source, "-U", "postgres", "--no-sync")
         else:
-            making = self._launch("initdb", "-U", "postgres", "--auth=trust", "-E", "UTF8", "--locale=C", "--no-sync")
+            making = self._launch(
+                "initdb", "-U", "postgres", "--auth=trust", "-E", "UTF8", "--locale=C.UTF-8", "--no-sync"
+            )
         assert making.wait(120) == 0, self.log.read_text()
         self.start()
         if not self.primary:

@@ -7,6 +7,7 @@ import secrets
 import zipfile
 from collections import Counter
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,11 +15,12 @@ import psutil
 import psycopg
 import pytest
 
+from tests.conftest import unavailable
 from tests.installation import Installation, Server
-from tests.operating.clusters import Cluster, family, is_alive, kill, until
+from tests.operating.clusters import PROGRAMS, Cluster, family, is_alive, kill, until
 from tests.operating.consumer import Consumer, Remote, by_key
 from tests.operating.peers import Receiver
-from tests.operating.traffic import FLEET, UNITS, Bidder, NodeMaker, Renamer, progress, running
+from tests.operating.traffic import FLEET, UNITS, Bidder, Dispatcher, NodeMaker, Renamer, progress, running
 
 COPIED = ("resources", "pnodes", "participants", "bids")
 ACCOUNTS = """
@@ -49,6 +51,8 @@ def script(installation, text):
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
+    if not PROGRAMS.is_dir():
+        unavailable(f"PostgreSQL 15 is not at {PROGRAMS}.")
     folder = tmp_path_factory.mktemp("machines")
     with Cluster() as database:
         environment = {"DATABASE_URL": database.create(), "MARKETREG_SECRET_KEY": secrets.token_urlsafe(50)}
@@ -120,6 +124,8 @@ def check_the_replica_is_read_only_when_it_is_up_to_date(site, there, api, repli
     reads = replica.log.read_text().count('FROM "resources_pnode"')
     assert "FRESH" in nodes()
     assert 0 < reads < replica.log.read_text().count('FROM "resources_pnode"')
+    assert api.read("compliance/")["results"] == []
+    assert "dispatch_dotinstruction" in replica.log.read_text()
 
     replica.sql("SELECT pg_wal_replay_pause()")
     assert api.post("pnodes/", {"mrid": "UNREPLAYED"}).status_code == 201
@@ -183,7 +189,7 @@ def begin_import(site, batch):
 
 def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
     server, admin, database = site.server, site.admin, site.database
-    writers = [sort(server, site.tokens, 2) for sort in (Renamer, NodeMaker, Bidder)]
+    writers = [sort(server, site.tokens, 2) for sort in (Renamer, NodeMaker, Bidder, Dispatcher)]
     with Receiver() as receiver:
         hook = admin.post("webhooks/", {"name": "Copy", "url": receiver.address, "username": "admin"}).json()
         consumer = Consumer(admin, from_snapshot=True, kinds=",".join(COPIED))
@@ -235,7 +241,7 @@ def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
         assert admin.patch(f"webhooks/{hook['id']}/", {"is_active": False}).status_code == 200
 
 
-def assert_nothing_is_lost_or_half_done(api, renamer, node_maker, bidder):
+def assert_nothing_is_lost_or_half_done(api, renamer, node_maker, bidder, dispatcher):
     approved = {request["id"] for request in api.all("change-requests", status="Approved")}
     assert set(renamer.done) <= approved
     assert set(node_maker.done) <= set(by_key(api.all("pnodes")))
@@ -244,6 +250,9 @@ def assert_nothing_is_lost_or_half_done(api, renamer, node_maker, bidder):
     assert set(Counter(bid["name"] for bid in bids.values()).values()) == {2}
     assert all(bid["product_bids"] for bid in bids.values())
     assert [bid["status"] for bid in bids.values() if bid["resource"] == "A2"].count("Valid") == 1
+    instructed = Counter(datetime.fromisoformat(dot["instruction_time"]) for dot in api.all("dots"))
+    assert set(dispatcher.done) <= set(instructed) and set(instructed.values()) == {2}
+    assert len(api.all("events", types="dots")) == len(instructed)
     resources = by_key(api.all("resources"))
     assert Counter(mrid.split("-")[0] for mrid in resources if "-" in mrid) == {"WHOLE": 20}
     assert resources["A2"]["name"] == resources["B2"]["name"]
@@ -256,7 +265,7 @@ def assert_nothing_is_lost_or_half_done(api, renamer, node_maker, bidder):
 
 
 def test_a_backup_taken_while_serving_restores_whole_into_the_embedded_database_and_back(site):
-    writers = [Renamer(site.server, site.tokens)]
+    writers = [sort(site.server, site.tokens) for sort in (Renamer, Bidder, Dispatcher)]
     with running(*writers):
         until(progress(writers))
         site.here.run("backup", "busy.backup")
@@ -264,7 +273,9 @@ def test_a_backup_taken_while_serving_restores_whole_into_the_embedded_database_
     site.here.run("backup", "still.backup")
     assert (site.folder / "still.backup").stat().st_mode & 0o077 == 0
     original, cursor = script(site.here, EXPORTS), site.admin.read("snapshot/", kinds="pnodes")["cursor"]
-    assert all(original[kind] for kind in ("resources", "bids", "change-requests", "resource-versions", "audit-log"))
+    assert all(
+        original[kind] for kind in ("resources", "bids", "dots", "change-requests", "resource-versions", "audit-log")
+    )
 
     embedded = Installation(site.folder / "restored")
     embedded.run("restore", "still.backup")

@@ -3,7 +3,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from tests.clients import Api
-from tests.factories import change, load, participant_user, unit
+from tests.factories import change, load, participant_user, staff, unit
 from tests.operating.consumer import Consumer, by_key
 
 
@@ -60,3 +60,34 @@ def test_the_buyer_of_a_resource_does_not_see_the_sellers_bids(market):
         assert list(consumer.copy["bids"]) == list(by_key(api.all("bids"))) == [visible]
         assert list(Consumer(api, from_snapshot=True, kinds="bids").copy["bids"]) == [visible]
     assert buyer.get(f"bids/{secret}/").status_code == 404
+
+
+def test_a_dispatch_batch_is_told_whole_to_staff_and_in_part_to_each_participant(reader):
+    owner, engine = Api(participant_user("P")), Api(staff("dispatcher"))
+    load(unit("OURS", market_participant="P"), unit("THEIRS", market_participant="Q"), unit("NOBODYS"))
+    consumers = [Consumer(api, from_snapshot=True) for api in (reader, owner)]
+    rows = [{"resource": mrid, "dot": 5} for mrid in ("THEIRS", "OURS", "NOBODYS")]
+    batch = {"instruction_time": "2030-01-01T00:05", "dispatch_mode": "Manual", "reason": "A line tripped"}
+    assert engine.post("dots/", batch | {"instructions": rows}).status_code == 201
+    assert (
+        engine.post("readings/", {"resource": "THEIRS", "measured_at": "2030-01-01T00:05", "mw": 5}).status_code == 201
+    )
+    [ours] = owner.all("dots")
+    assert owner.post(f"dots/{ours['id']}/reply/", {}).status_code in (200, 201)
+    (dots, readings, reply), (share, own_reply) = (consumer.follow() for consumer in consumers)
+    assert [event["type"] for event in (dots, readings, reply)] == [
+        "dots.stored",
+        "readings.stored",
+        "dispatch_replies.stored",
+    ]
+    for api, event, count in ((reader, dots, 3), (reader, readings, 1), (owner, share, 1)):
+        listed = api.read(f"http://testserver/api/v1/{event['data']['path']}")["results"]
+        assert len(listed) == event["data"]["rows"] == count
+    assert own_reply == reply and reply["data"]["instruction"] == ours["id"]
+    logged = [(e["user"], e["subject"], e["reason"]) for e in reader.all("audit-log", action__in="stored,answered")]
+    sender = engine.user.username
+    assert logged == [
+        (sender, "instructions", "A line tripped"),
+        (sender, "readings", None),
+        (owner.user.username, "instruction", None),
+    ]

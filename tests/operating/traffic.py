@@ -74,6 +74,15 @@ class Bidder(Writer):
         return {verdict["mrid"] for verdict in verdicts}
 
 
+class Dispatcher(Writer):
+    def write(self, number):
+        """Each batch is for an interval of its own, and they run on into other months' partitions."""
+        time = (datetime(2030, 1, 1, tzinfo=UTC) + timedelta(days=number)).isoformat()
+        rows = [{"resource": f"{side}{self.pair}", "instruction_time": time, "dot": 0} for side in "AB"]
+        acknowledged(self.api["dispatcher"].post("dots/", rows), 201)
+        return datetime.fromisoformat(time)
+
+
 @contextmanager
 def running(*writers):
     for writer in writers:

@@ -19,6 +19,7 @@ ANY_ROLE = STAFF | OWNER | RIVAL
 SIGNED_IN = ANY_ROLE | {"roleless"}
 ANYONE = SIGNED_IN | {"anonymous"}
 REGISTRARS = ADMIN | {"registrar"}
+DISPATCHERS = ADMIN | {"dispatcher"}
 DECIDERS = ADMIN | {"approver", "monitor"}
 
 
@@ -34,11 +35,14 @@ def pages(kinds):
 PARTIES = [kind for kind in REFERENCE_KINDS if kind.name in ("participants", "scheduling-coordinators")]
 RESOURCES, REFERENCE = routes(RESOURCE_KINDS), routes(REFERENCE_KINDS)
 BIDS = "((generating-|load-|intertie-)?bids)"
-OWNED = f"({RESOURCES}|{routes(PARTIES)}|{BIDS}|resources|resource-versions|change-requests|bid-sets|default-bids)"
-SETTINGS = "admin:(resources_(marketprofile|leadtime|holiday|approvalstage)|bidding_(bidmarket|bidpricecap))"
+OF_MARKET = "bid-sets|default-bids|dots|readings|dispatch-replies"
+OWNED = f"({RESOURCES}|{routes(PARTIES)}|{BIDS}|resources|resource-versions|change-requests|{OF_MARKET})"
+MARKET_SETTINGS = "bidding_bidmarket|bidding_bidpricecap|dispatch_tolerance"
+SETTINGS = f"admin:(resources_(marketprofile|leadtime|holiday|approvalstage)|{MARKET_SETTINGS})"
 ACCOUNTS = "admin:(core_user|resources_affiliation|operating_webhook)"
+MARKET_PAGES = "bidding_resourcebid|dispatch_dotinstruction"
 OWNED_PAGES = (
-    f"({pages([*RESOURCE_KINDS, *PARTIES])}|admin:(resources_(registeredresource|changerequest)|bidding_resourcebid))"
+    f"({pages([*RESOURCE_KINDS, *PARTIES])}|admin:(resources_(registeredresource|changerequest)|{MARKET_PAGES}))"
 )
 READ_PAGES = "(change|history)"
 
@@ -57,6 +61,11 @@ TABLE = [
     (f"POST {BIDS}-list", ADMIN | OWNER | RIVAL),
     (f"POST {BIDS}-(cancel|copy)", OWNER),
     ("GET (standing-bids|must-offer)-list", ANY_ROLE),
+    # The API: dispatch
+    ("POST ((dots|readings)-list|dots-issue)", DISPATCHERS),
+    ("POST dots-reply", OWNER),
+    ("GET (clearing-inputs|compliance|capability|dispatch-batches)-list", ANY_ROLE),
+    ("GET dispatch-batches-detail", STAFF),
     # The API: operations
     ("GET ((events|snapshot|tokens)-list|schema|docs)", ANY_ROLE),
     ("(GET tokens-detail|POST tokens-revoke)", ADMIN | OWNER),
@@ -66,7 +75,10 @@ TABLE = [
     (r"GET admin:\w+_redirect", SIGNED_IN),
     (r"\w+ admin:resources_(holiday|approvalstage|affiliation)_delete", ADMIN),
     (r"\w+ admin:\w+_delete", NOBODY),
-    (r"\w+ admin:(resources_(marketprofile|registeredresource|changerequest)|core_importedfile|bidding_resourcebid)_add", NOBODY),
+    (
+        rf"\w+ admin:(resources_(marketprofile|registeredresource|changerequest)|core_importedfile|{MARKET_PAGES})_add",
+        NOBODY,
+    ),
     (r"\w+ admin:operating_(auditentry|delivery)_add", NOBODY),
     (r"POST admin:(core_importedfile|operating_(auditentry|delivery|token))_change", NOBODY),
     (rf"\w+ ({ACCOUNTS}|admin:operating_delivery)_(changelist|add|{READ_PAGES})", ADMIN),
@@ -84,6 +96,8 @@ TABLE = [
     # Pages of their own
     (r"\w+ admin:bidding_enter", ADMIN | OWNER | RIVAL),
     (r"\w+ admin:bidding_(stack|must_offer|default)", ANY_ROLE),
+    (r"\w+ admin:dispatch_issue", DISPATCHERS),
+    (r"\w+ admin:dispatch_(board|day|compliance|capability)", ANY_ROLE),
     (r"\w+ admin:(app_list|autocomplete)", ANY_ROLE),
     (r"\w+ admin:(index|kinds|search|jsi18n|password_change|password_change_done)", SIGNED_IN),
     (r"\w+ (mfa_\w+|account_reauthenticate)", SIGNED_IN),

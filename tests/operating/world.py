@@ -72,6 +72,7 @@ class World:
         self.submitted = propose(self.users["owner"], unit(f"{PRIVATE}-G", min_load_cost=1), reason=PRIVATE)
         self.draft = propose(self.users["owner"], unit(f"{PRIVATE}-G", name="x"), reason=PRIVATE, submit=False)
         self._bid()
+        self._dispatch()
         order.publish()
 
     def _bid(self):
@@ -80,3 +81,11 @@ class World:
         bids = [terms | {"resource": f"{PRIVATE}-{letter}"} for letter in "GLI"]
         bids[0]["bid_set"] = PRIVATE
         assert self.apis["owner"].post("bids/", bids).json()["created"] == 3
+
+    def _dispatch(self):
+        engine, owner = self.apis["dispatcher"], self.apis["owner"]
+        now = timezone.now().replace(second=0, microsecond=0)
+        time, unit = (now - timedelta(minutes=now.minute % 5)).isoformat(), {"resource": f"{PRIVATE}-G"}
+        assert engine.post("dots/", unit | {"instruction_time": time, "dot": 20}).status_code == 201
+        assert engine.post("readings/", unit | {"measured_at": time, "mw": 60}).status_code == 201
+        assert owner.post(f"dots/{owner.all('dots')[0]['id']}/reply/", {}).status_code < 300

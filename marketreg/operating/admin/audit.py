@@ -29,7 +29,10 @@ def _told(entry: AuditEntry, most: int | None = None) -> str:
         for name, pair in (entry.changes or {}).items()
         if entry.action != "created" or pair.get("after") not in ("", [])
     ]
-    lines += [(name, None, _text(value)) for name, value in (entry.details or {}).items()]
+    details = dict(entry.details or {})
+    if most and "files" in details:
+        details["files"] = ", ".join(file["name"] for file in details["files"])
+    lines += [(name, None, _text(value)) for name, value in details.items()]
     shown = lines[:most]
     return render_to_string("operating/changes.html", {"lines": shown, "more": len(lines) - len(shown), "brief": most})
 

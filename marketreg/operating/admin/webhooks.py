@@ -5,6 +5,7 @@ from django.contrib import admin
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
+from unfold.widgets import UnfoldAdminTextInputWidget
 
 from marketreg.core.admin.base import RoleAdmin
 from marketreg.core.admin.display import badge
@@ -17,6 +18,9 @@ USE = "The receiver checks each delivery's signature with it, by any Standard We
 
 
 class WebhookForm(forms.ModelForm):
+    class Meta:
+        widgets = {"types": UnfoldAdminTextInputWidget}
+
     def clean(self) -> None:
         super().clean()
         if not self.errors:

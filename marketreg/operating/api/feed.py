@@ -62,7 +62,9 @@ class SnapshotEndpoint(Endpoint):
 
     def list(self, request: Request) -> FileResponse:
         sources = reading.sources()
-        names = self.query.get("kinds") or [name for name, source in sources.items() if source.in_snapshot]
+        names = self.query.get("kinds") or [
+            name for name, source in sources.items() if source.copied and not source.large
+        ]
         # Written aside, so that a slow reader holds no transaction open.
         draft = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
         snapshot.write(self.user, [sources[name].kind for name in names], draft)

@@ -1,4 +1,4 @@
-"""Logs each bid that is submitted, cancelled or made invalid."""
+"""Logs each bid that is submitted, cancelled or made invalid, each batch of instructions, and each reply to one."""
 
 from datetime import datetime
 from typing import Any
@@ -7,6 +7,11 @@ from django.db import connection
 from django.dispatch import receiver
 
 from bidding.signals import BidChange, bids_changed
+from dispatch.intervals import INTERVAL
+from dispatch.kinds import BATCHES, DOTS
+from dispatch.signals import Share, batch_stored, reply_stored
+from marketreg.operating.audit.log import note
+from marketreg.operating.feed.batches import whole
 
 # A revision that gives way to another, or whose gate moves, has its cause in the log already.
 BIDS = """
@@ -35,3 +40,24 @@ ORDER BY bid.id
 def bids(changes: list[BidChange], now: datetime, **_: Any) -> None:
     with connection.cursor() as cursor:
         cursor.execute(BIDS, {"now": now, "mrids": [change.mrid for change in changes]})
+
+
+@receiver(batch_stored)
+def batch(kind: str, shares: list[Share], now: datetime, **_: Any) -> None:
+    rows = whole(shares)
+    details: dict[str, Any] = {"rows": rows.rows, "first_time": rows.first_time, "last_time": rows.last_time}
+    which = f"{rows.first_id} to {rows.last_id}"
+    if kind != DOTS.name:
+        note("stored", "readings", which, **details)
+        return
+    ends = {"interval_end_time__gte": rows.first_time, "interval_end_time__lte": rows.last_time + INTERVAL}
+    reasons = (
+        BATCHES.model.objects.filter(received_at=now, **ends).exclude(reason=None).values_list("reason", flat=True)
+    )
+    note("stored", "instructions", which, reason="; ".join(reasons.order_by("reason").distinct()[:10]), **details)
+
+
+@receiver(reply_stored)
+def replied(reply: Any, **_: Any) -> None:
+    answer = {"instruction": reply.instruction_id, "accept_status": reply.accept_status, "accept_mw": reply.accept_mw}
+    note("answered", "instruction", reply.resource_id, reason=reply.description, **answer)

@@ -41,4 +41,4 @@ def _records(events: Sequence[Event]) -> list[Values]:
     ]
 
 
-Source(ALL_BIDS, ("valid", "invalid", "superseded", "cancelled"), _records, in_snapshot=False).register()
+Source(ALL_BIDS, ("valid", "invalid", "superseded", "cancelled"), _records, large=True).register()

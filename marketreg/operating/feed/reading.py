@@ -9,7 +9,6 @@ from django.db.models import Q, QuerySet
 from marketreg.core.models import EVERYONE, User
 from marketreg.core.schema import Values
 from marketreg.operating.feed import reference
-from marketreg.operating.feed.registry import TRANSFERRED
 from marketreg.operating.feed.sources import SOURCES, Source
 from marketreg.operating.models import Event
 from resources import access
@@ -46,7 +45,8 @@ def _candidates(user: User) -> QuerySet[Event]:
     if not user.has_role(*EVERYONE):
         return Event.objects.none()
     if access.sees_everything(user):
-        return Event.objects.exclude(verb=TRANSFERRED)
+        others = (Q(kind=name) & source.owners_only for name, source in SOURCES.items() if source.owners_only)
+        return Event.objects.exclude(Q(*others, _connector=Q.OR))
     return Event.objects.filter(Q(owner=None) | Q(owner__in=access.acts_for(user)))
 
 

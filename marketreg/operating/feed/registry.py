@@ -25,7 +25,7 @@ from resources.operations import versions
 from resources.signals import versions_recorded
 from resources.timeline import Timeline
 
-# Tells a participant that a resource is no longer its own. The operator's staff are not sent it.
+# Tells a participant that a resource is no longer its own.
 TRANSFERRED = "transferred"
 
 
@@ -117,5 +117,10 @@ def _requests(events: Sequence[Event]) -> list[Values]:
     return REQUESTS.records([rows[event.change_request] for event in events])
 
 
-Source(ALL_RESOURCES, ("effective", "scheduled", "redated", "corrected", TRANSFERRED), _registrations).register()
-Source(REQUESTS, ("approved", "loaded"), _requests, copied=False, in_snapshot=False).register()
+Source(
+    ALL_RESOURCES,
+    ("effective", "scheduled", "redated", "corrected", TRANSFERRED),
+    _registrations,
+    owners_only=Q(verb=TRANSFERRED),
+).register()
+Source(REQUESTS, ("approved", "loaded"), _requests, copied=False).register()
