@@ -87,7 +87,13 @@ for _database in DATABASES.values():
     # Each thread keeps its connection. A pool would make requests wait out its retries while the database is down.
     _database.update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
 # Routes whose GET writes nothing, and may take long. They read the replica.
-REPORTS = {"compliance-list", "capability-list", "admin:dispatch_compliance", "admin:dispatch_capability"}
+REPORTS = {
+    "compliance-list",
+    "capability-list",
+    "admin:dispatch_compliance",
+    "admin:dispatch_capability",
+    "workbench:export",
+}
 CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.db.DatabaseCache",

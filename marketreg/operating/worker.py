@@ -8,10 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from django.db import connection
-from procrastinate import App
+from procrastinate import App, BaseRetryStrategy, RetryDecision
 from procrastinate.contrib.django import app
 from procrastinate.exceptions import UniqueViolation
-from procrastinate.jobs import Status
+from procrastinate.jobs import Job, Status
 
 from marketreg.core.refusals import is_outage
 from marketreg.operating.webhooks import deliveries
@@ -23,6 +23,14 @@ MOST_TAKEOVERS = 5
 SENDERS = 4
 
 log = logging.getLogger(__name__)
+
+
+class AfterOutage(BaseRetryStrategy):
+    """A job that the database let down is run again. One with a queueing lock is periodic, and comes again anyway."""
+
+    def get_retry_decision(self, *, exception: BaseException, job: Job) -> RetryDecision | None:
+        is_wanted = is_outage(exception) and not job.queueing_lock and job.attempts < MOST_TAKEOVERS
+        return RetryDecision(retry_in={"seconds": 2**job.attempts}) if is_wanted else None
 
 
 def _repeat(step: Callable[[], bool], stop: threading.Event) -> None:
@@ -76,6 +84,8 @@ def run() -> None:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
+    for task in app.tasks.values():
+        task.retry_strategy = task.retry_strategy or AfterOutage()
     for step in (deliveries.queue, *[deliveries.send_next] * SENDERS):
         threading.Thread(target=_repeat, args=(step, stop), daemon=True).start()
     while not stop.is_set():

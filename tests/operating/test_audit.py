@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import pytest
 from django.db import DatabaseError, connection, transaction
@@ -89,8 +90,7 @@ def test_other_staff_read_all_but_what_concerns_accounts(monitor):
 def test_the_page_searches_and_downloads_what_it_finds(boss, registrar):
     Api(registrar).post("pnodes/", {"mrid": "NORTH"}, headers={"Audit-Reason": "=1+1"})
     client, page = signed_in(boss), "/admin/operating/auditentry/?q=north"
-    [entry] = client.get(page).context["cl"].result_list
-    answer = client.post(page, {"action": "download_csv", "select_across": 1, "_selected_action": entry.pk})
+    answer = client.get(re.search(r'href="([^"]+auditentry\.csv[^"]*)"', client.get(page).text)[1])
     rows = list(csv.DictReader(io.StringIO(answer.getvalue().decode("utf-8-sig"))))
     assert told(rows, "user", "record", "reason") == [("registrar", "NORTH", "'=1+1")]
 

@@ -8,6 +8,7 @@ import zipfile
 from collections import Counter
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -38,7 +39,8 @@ from resources.api.history import REQUESTS, VERSIONS
 exports = {kind.name: list(kind.stream(kind.visible(None))) for kind in (*KINDS.values(), REQUESTS, VERSIONS)}
 print(exact_json.dumps(exports).decode())
 """
-IMPORT_WAITS = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND application_name = 'importer'"
+WAITING = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
+IMPORT_WAITS = f"{WAITING} AND application_name = 'importer'"
 NEW_JOB = """
 INSERT INTO procrastinate_jobs (queue_name, task_name, args)
 VALUES ('default', 'marketreg.core.tasks.forget_expired', '{"timestamp": 0}') RETURNING id
@@ -177,8 +179,19 @@ def locked(site, table):
         holder.close()
 
 
+@contextmanager
+def job_under_way(site):
+    """Yields a function that says whether the job, which removes an old session, has been done and struck off."""
+    sql = partial(site.database.sql, database="market")
+    sql("INSERT INTO django_session VALUES ('old', '', '2000-01-01')")
+    with locked(site, "django_session"):
+        [(job,)] = sql(NEW_JOB)
+        until(lambda: sql("SELECT 1 FROM pg_stat_activity WHERE wait_event = 'relation' AND query ~ 'django_session'"))
+        yield lambda: not sql(f"SELECT 1 FROM procrastinate_jobs WHERE id = {job} UNION SELECT 1 FROM django_session")
+
+
 def waiting(site):
-    return site.database.sql("SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'")[0][0]
+    return site.database.sql(WAITING + " AND query !~ 'django_session'")[0][0]
 
 
 def begin_import(site, batch):
@@ -207,7 +220,7 @@ def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
             until(progress(writers))
 
             # PostgreSQL, likewise. The server stays up.
-            with locked(site, "operating_event"):
+            with locked(site, "operating_event"), job_under_way(site) as is_finished:
                 importing = begin_import(site, "CUT")
                 until(lambda: database.sql(IMPORT_WAITS)[0][0] and waiting(site) > len(writers))
                 database.kill()
@@ -219,21 +232,17 @@ def test_sigkill_loses_no_acknowledged_write_and_leaves_nothing_half_done(site):
             assert probes == [200, 503, 503]
             database.start()
             until(progress(writers))
+            until(is_finished)
 
             # The server's children, at no chosen moment but for a job that is under way. They are started again.
-            database.sql("INSERT INTO django_session VALUES ('old', '', '2000-01-01')", "market")
-            with locked(site, "django_session"):
-                [(job,)] = database.sql(NEW_JOB, "market")
-                status = f"SELECT status::text FROM procrastinate_jobs WHERE id = {job}"
-                until(lambda: database.sql(status, "market") == [("doing",)])
+            with job_under_way(site) as is_finished:
                 kill(*family(server.process.pid)[1:])
                 database.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'relation'")
             # This stands in for waiting half a minute.
             database.sql("UPDATE procrastinate_workers SET last_heartbeat = now() - interval '1 minute'", "market")
             assert begin_import(site, "WHOLE").wait(120) == 0
             until(progress(writers))
-            until(lambda: not database.sql(status, "market"))
-            assert database.sql("SELECT * FROM django_session", "market") == []
+            until(is_finished)
 
         assert_nothing_is_lost_or_half_done(admin, *writers)
         assert_copied(consumer, admin)

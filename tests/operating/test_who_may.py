@@ -6,7 +6,6 @@ from urllib.parse import quote
 
 import pytest
 from django.contrib import admin
-from django.contrib.contenttypes.models import ContentType
 from django.db import transaction
 from django.template.response import SimpleTemplateResponse
 from django.test import Client
@@ -14,7 +13,7 @@ from django.urls import URLPattern, get_resolver
 from django.utils.regex_helper import normalize
 
 from resources import queries
-from resources.models import ChangeRequest, Pnode
+from resources.models import ChangeRequest
 from tests.clients import signed_in
 from tests.operating.who_may import ANYONE, TABLE
 from tests.operating.world import PRIVATE, World, any_row
@@ -25,10 +24,8 @@ BODIES = {
     "POST change-requests-resolve": {"keep": "mine"},
     "POST change-requests-comment": {"comment": "Seen"},
 }
-QUERIES = {"admin:autocomplete": "?app_label=resources&model_name=affiliation&field_name=participant"}
 ONLY_READ = ("_history", "_redirect", "_find", "_suggest", "_changelist", ":autocomplete")
 OUTSIDERS = ("rival", "roleless", "anonymous")
-ON_A_DRAFT = ("change-requests-submit",)
 
 
 class Route(NamedTuple):
@@ -67,23 +64,19 @@ def row_for(call):
 
 
 def path_of(route, world):
-    values = {"app_label": "resources", "provider_id": "oidc", "url": "nowhere/"}
-    if route.name == "admin:view_on_site":
-        values |= {"content_type_id": ContentType.objects.get_for_model(Pnode).pk, "object_id": any_row(Pnode).pk}
+    """Where the route is a kind's or a model's, its first record stands for it, unless the world says otherwise."""
+    values = dict(world.places.get(route.name, {}))
+    query = values.pop("query", "")
     for name in set(re.findall(r"%\((\w+)\)s", route.template)) - set(values):
         kind = getattr(getattr(route.view, "cls", None), "kind", None)
         pages = {f"admin/{model._meta.label_lower.replace('.', '/')}/": model for model in admin.site._registry}
         model = (
             kind.model if kind else next((m for start, m in pages.items() if route.template.startswith(start)), None)
         )
-        assert model, f"Say in path_of what {name} is in {route.name}."
-        row = any_row(model)
-        if model is ChangeRequest:
-            row = world.draft if route.name in ON_A_DRAFT else world.submitted
-        elif kind and kind.dated:
-            row = kind.visible(None).order_by("pk").first()
+        assert model, f"Say in World.places what {name} is in {route.name}."
+        row = world.submitted if model is ChangeRequest else any_row(model)
         values[name] = quote(str(getattr(row, kind.key if kind else "pk")), safe="")
-    return "/" + route.template % values + QUERIES.get(route.name, "")
+    return f"/{route.template % values}{query}"
 
 
 def is_let_in(answer):

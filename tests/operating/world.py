@@ -5,11 +5,15 @@ from datetime import timedelta
 
 from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
 from allauth.mfa.totp.internal.auth import TOTP, generate_totp_secret
+from django.contrib.contenttypes.models import ContentType
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import models
 from django.utils import timezone
 
 from marketreg.core.models import Role
 from marketreg.operating.feed import order
+from marketreg.workbench import attachments
+from marketreg.workbench.imports import steps
 from resources import models as registry
 from tests.clients import Api
 from tests.factories import UserFactory, load, participant_user, propose, unit
@@ -74,6 +78,29 @@ class World:
         self._bid()
         self._dispatch()
         order.publish()
+        self.places = self._places()
+
+    def _places(self):
+        """By route: what its path holds where that is not its first record, and any query that it needs."""
+        owner, node = self.users["owner"], any_row(registry.Pnode)
+        version = registry.ResourceVersion.objects.get(resource__mrid=f"{PRIVATE}-G").pk
+        file = SimpleUploadedFile(f"{PRIVATE}.csv", f"mrid,min_on_time\n{PRIVATE}-G,soon\n".encode())
+        upload = {"number": steps.begin([file], user=owner, options={}).pk, "sheet": 0}
+        of_resource = ("resource", "compare", "go_back", "clone")
+        return {
+            "change-requests-submit": {"id": self.draft.pk},
+            "admin:app_list": {"app_label": "resources"},
+            "admin:autocomplete": {"query": "?app_label=resources&model_name=affiliation&field_name=participant"},
+            "admin:catch_all_view": {"url": "nowhere/"},
+            "admin:view_on_site": {"content_type_id": ContentType.objects.get_for_model(node).pk, "object_id": node.pk},
+            **{f"openid_connect_{step}": {"provider_id": "oidc"} for step in ("login", "callback")},
+            **{f"workbench:{page}": {"query": f"?mrid={PRIVATE}-G&version={version}"} for page in of_resource},
+            **{f"workbench:{page}": upload for page in ("import", "progress", "rejected")},
+            "workbench:search": {"query": "?q=PRIV"},
+            "workbench:export": {"app": "resources", "model": "registeredresource", "form": "csv"},
+            "workbench:attach": {"number": self.submitted.pk},
+            "workbench:attachment": {"number": attachments.attach(self.submitted, "report", b"x", user=owner).pk},
+        }
 
     def _bid(self):
         day = (timezone.now() + timedelta(days=4)).date().isoformat()

@@ -1,17 +1,13 @@
-import tempfile
-from collections.abc import Callable
 from typing import Any
 
 from django.contrib import admin
 from django.db.models import QuerySet
-from django.http import FileResponse, HttpRequest
+from django.http import HttpRequest
 from django.template.loader import render_to_string
 from unfold.contrib.filters.admin import FieldTextFilter, RangeDateFilter
 
-from marketreg.core import exact_json, replica
+from marketreg.core import exact_json
 from marketreg.core.admin.lists import KindAdmin
-from marketreg.core.files.writers import WRITERS
-from marketreg.core.findings import Refused
 from marketreg.core.models import STAFF
 from marketreg.operating.audit.kind import AUDIT_LOG
 from marketreg.operating.models import AuditEntry
@@ -37,24 +33,6 @@ def _told(entry: AuditEntry, most: int | None = None) -> str:
     return render_to_string("operating/changes.html", {"lines": shown, "more": len(lines) - len(shown), "brief": most})
 
 
-def _download(form: str) -> Callable[..., FileResponse | None]:
-    @admin.action(description=f"Download as {form.upper()}", permissions=["view"])
-    def download(page: KindAdmin, request: HttpRequest, chosen: QuerySet[AuditEntry]) -> FileResponse | None:
-        draft = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
-        try:
-            with replica.reading():
-                WRITERS[form](AUDIT_LOG, AUDIT_LOG.stream(chosen), draft)
-        except Refused as refusal:
-            draft.close()
-            page.message_user(request, refusal.detail, "error")
-            return None
-        draft.seek(0)
-        return FileResponse(draft, as_attachment=True, filename=f"audit-log.{form}")
-
-    download.__name__ = f"download_{form}"
-    return download
-
-
 @admin.register(AuditEntry)
 class AuditAdmin(KindAdmin):
     kind = AUDIT_LOG
@@ -69,7 +47,6 @@ class AuditAdmin(KindAdmin):
         *("at", "who", "action", "subject", "record", "reason"),
         *("everything", "request_id", "address", "token"),
     )
-    actions = [_download(form) for form in ("csv", "xlsx", "json")]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[AuditEntry]:
         return super().get_queryset(request).order_by("-id")
