@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
-from django.db import connection, models
+from django.db import connection, models, transaction
 
 from marketreg.core import exact_json
 from marketreg.core.schema import Part, Values, schema_of, without_blanks
@@ -102,6 +102,20 @@ def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:
     names = list(schema_of(queryset.model).fields)
     for pk, *cells in queryset.values_list(key, *names):
         yield pk, without_blanks(dict(zip(names, cells, strict=True)))
+
+
+def analyse_on_commit(tables: Iterable[type[models.Model]]) -> None:
+    """Update the planner's statistics after a large write. Without them it joins these tables in quadratic time.
+
+    Autovacuum would do so in the end, but an embedded server that runs for one command stops before it can.
+    """
+    names = ", ".join(connection.ops.quote_name(table._meta.db_table) for table in tables)
+
+    def analyse() -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(f"ANALYZE (SKIP_LOCKED) {names}")
+
+    transaction.on_commit(analyse, robust=True)
 
 
 def lock(name: str, *, shared: bool = False) -> None:

@@ -39,7 +39,7 @@ def folded(name: Any) -> str:
 def nearest(name: str, known: Any) -> str:
     """A sentence that suggests the closest known name, or nothing if none is close."""
     by_folded = {folded(candidate): candidate for candidate in known}
-    match = get_close_matches(folded(name)[:100], by_folded, n=1)
+    match = get_close_matches(folded(name)[:100], by_folded, n=1, cutoff=0.65)
     return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
 
 

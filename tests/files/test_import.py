@@ -10,6 +10,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from pghistory.models import Events
 
+from marketreg.core import bulk
 from marketreg.core.kinds import KINDS
 from marketreg.core.models import ImportedFile
 from marketreg.core.values import parse_time
@@ -256,6 +257,15 @@ def test_queries_do_not_grow_with_rows(run, registrar, approver, as_user):
     queries("warm", 1, 1)
     assert queries("few", 2, 1) == queries("many", 200, 1)
     assert queries("few", 2, 2) == queries("many", 200, 2)
+
+
+def test_a_large_load_updates_the_planners_statistics(run, monkeypatch):
+    analysed = []
+    monkeypatch.setattr(bulk, "analyse_on_commit", analysed.extend)
+    run(CLEAN)
+    assert not analysed
+    run("mrid,unit_type\n" + "".join(f"G{number},GTUR\n" for number in range(500)))
+    assert Resource in analysed
 
 
 def test_a_new_link_that_looks_like_another_gets_a_warning(run):

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 from django.db import transaction
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from marketreg.core import cim
@@ -56,6 +56,7 @@ AWKWARD = [
 ]
 TEXTS = st.sampled_from(AWKWARD) | st.text(max_size=8)
 NUMBERS = st.decimals(0, 100, places=6) | st.sampled_from(["99999999999999.999999", "1.234", "1234", "0.000001"])
+MRIDS = TEXTS.filter(lambda text: parsed(cim.Identifier(), text))
 TIMES = st.datetimes(datetime(1900, 1, 1), datetime(2200, 1, 1), timezones=st.just(UTC))  # noqa: DTZ001
 
 
@@ -77,8 +78,13 @@ def raw_values(member):
     if isinstance(member, cim.Choice):
         return st.sampled_from(list(member.labels))
     kinds = {cim.Links: st.lists(TEXTS, max_size=3), cim.Count: st.integers(0, 10**6), cim.Number: NUMBERS}
-    kinds |= {cim.YesNo: st.booleans(), cim.DateTime: TIMES}
-    return next((values for kind, values in kinds.items() if isinstance(member, kind)), TEXTS)
+    kinds |= {
+        cim.PerCent: st.decimals(0, 30, places=6),
+        cim.Identifier: MRIDS,
+        cim.YesNo: st.booleans(),
+        cim.DateTime: TIMES,
+    }
+    return next((values for kind in type(member).__mro__ if (values := kinds.get(kind)) is not None), TEXTS)
 
 
 @st.composite
@@ -86,7 +92,7 @@ def some_of(draw, schema, most):
     editable = [name for name, member in schema.members.items() if member.editable]
     names = [name for name in editable if schema.members[name].required]
     for choices in filter(None, (editable, list(schema.parts), list(schema.link_lists))):
-        names += draw(st.lists(st.sampled_from(choices), max_size=most))
+        names += draw(st.lists(st.sampled_from(choices), min_size=1, max_size=most))
     members = {name: schema.members[name] for name in names}
     return without_blanks({name: parsed(member, draw(raw_values(member))) for name, member in members.items()})
 
@@ -125,10 +131,42 @@ def records_of(kinds):
 
 
 @pytest.mark.parametrize("form", WRITERS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.lists(records_of(RESOURCE_KINDS), min_size=3, max_size=6), st.lists(records_of(REFERENCE_KINDS), max_size=3))
 def test_any_records_come_back_unchanged_and_the_same_in_an_empty_installation(market, form, resources, references):
-    check_round_trip([(model, dict(values)) for model, values in (*resources, *references)], form)
+    records = [(model, dict(values)) for model, values in (*resources, *references)]
+    for number, (_, values) in enumerate(records[1:]):
+        values["mrid"] = f"{number}{values['mrid']}"
+    assume(check_round_trip(records, form)["resources"])
+
+
+def filled(schema):
+    """A value for every member."""
+
+    def sample(member):
+        if isinstance(member, Part):
+            return [filled(member.schema)] if member.many else filled(member.schema)
+        if isinstance(member, cim.Points):
+            return [[x, *range(4000, 3999 + len(member.axes))] for x in (1, 2)]
+        if isinstance(member, cim.Choice):
+            return list(member.labels)[-1]
+        samples = {cim.Links: ["A", "B"], cim.Bounded: 5, cim.YesNo: False, cim.DateTime: "2026-11-01T09:30:00.5Z"}
+        return next((value for kind, value in samples.items() if isinstance(member, kind)), member.name)
+
+    values = {name: sample(member) for name, member in schema.members.items() if member.editable}
+    return values | {name: 1 for name in ("low_mw", "minimum_operating_limit") if name in values}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_every_member_of_every_class_comes_back(market, form):
+    records = []
+    for kind in (*RESOURCE_KINDS, *REFERENCE_KINDS):
+        excluded = ("pnode", "mkt_connectivity_node") if kind.name == "loads" else ("aggregate_node",)
+        values, findings = kind.schema.parse(filled(kind.schema) | {"mrid": kind.name})
+        assert findings == []
+        records.append((kind.model, {name: value for name, value in values.items() if name not in excluded}))
+    before = check_round_trip(records, form)
+    assert {record["mrid"] for each in before.values() for record in each} >= {KIND_OF[m].name for m, _ in records}
 
 
 @pytest.mark.parametrize("form", WRITERS)

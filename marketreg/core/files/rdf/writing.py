@@ -10,9 +10,10 @@ from xml.sax.saxutils import escape
 
 from django.utils import timezone
 
-from marketreg.core import cim, exact_json
+from marketreg.core import cim
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.rdf.vocabulary import AXES, CIM, HEADER, MRID, OWN, PROFILE, RDF, SEQUENCE, UNITS, Term
+from marketreg.core.files.spelling import cell_text
 from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part, Values
@@ -144,19 +145,17 @@ class Document:
                 self.linked[target] = (model, mrid)
                 yield reference(term.name, target)
         elif term.name == term.own_name or not isinstance(member, cim.Choice | cim.YesNo):
-            yield literal(term.name, _text(value))
+            yield literal(term.name, _text(member, value))
         elif isinstance(member, cim.Choice):
             word = vocabulary.literals(member)[value]
             yield reference(term.name, f"{CIM}{cim.class_name(member.enumeration)}.{word}")
             if vocabulary.value_of_literal(member, word) != value:
                 yield literal(term.own_name, value)
         elif isinstance(member, cim.Boolean):
-            yield literal(term.name, _text(value))
+            yield literal(term.name, _text(member, value))
         else:
             yield reference(term.name, f"{CIM}YesNo.{'YES' if value else 'NO'}")
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, datetime):
-        return _time(value)
-    return value if isinstance(value, str) else exact_json.dumps(value).decode()
+def _text(member: cim.Member, value: Any) -> str:
+    return _time(value) if isinstance(value, datetime) else cell_text(member, value)
