@@ -38,7 +38,14 @@ RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
 def recognises(source: Source, options: ImportOptions) -> bool:
     if options.kind and options.kind not in KIND_OF.values():
         return False
-    return any(find_header(sheet, ["mrid"]) is not None or _is_empty_export(sheet) for sheet in source.sheets)
+    return any(
+        find_header(sheet, ["mrid"]) is not None or _is_empty_export(sheet) for sheet in _sheets(source, options)
+    )
+
+
+def _sheets(source: Source, options: ImportOptions) -> list[Sheet]:
+    """Records that are about a resource, such as bids, may have mrids too. Those are another app's."""
+    return [sheet for sheet in source.sheets if options.kind or find_header(sheet, ["mrid", "resource"]) is None]
 
 
 def _is_empty_export(sheet: Sheet) -> bool:
@@ -48,7 +55,7 @@ def _is_empty_export(sheet: Sheet) -> bool:
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
     for source in sources:
         tables, parts = [], []
-        for sheet in source.sheets:
+        for sheet in _sheets(source, options):
             header = find_header(sheet, ["mrid"])
             if header is None:
                 if any(not is_empty(cell) for row in sheet.head for cell in row):

@@ -280,3 +280,7 @@ def test_a_new_link_that_looks_like_another_gets_a_warning(run):
 def test_ids_that_a_data_tool_wrote_with_a_point_are_whole_numbers_in_outside_layouts(run):
     run("Entity ID,Plant ID,Generator ID,Operating Year\n195.0,2.0,1.1,1963.0\n")
     assert registered("2_1.1")["market_participant"] == "195"
+
+
+def test_a_table_about_resources_is_not_taken_for_registrations_by_its_mrid_column(run):
+    assert rules(run("mrid,resource,name\nB1,G1,x\n").findings) == ["file.layout"]

@@ -28,8 +28,8 @@ def index(request: HttpRequest) -> HttpResponse:
             {
                 "kind": kind,
                 "title": sidebar.plural(kind.model),
-                "page": page and sidebar.list_url(kind.model) + _narrowing(page, resource),
-                "route": _route(kind),
+                "page": page and _list_url(page, resource),
+                "route": _route(kind, resource),
             }
         )
     title = f"Records of {resource}" if resource else LINK.title
@@ -37,14 +37,17 @@ def index(request: HttpRequest) -> HttpResponse:
     return TemplateResponse(request, "marketreg/kinds.html", context)
 
 
-def _narrowing(page: Any, resource: str | None) -> str:
+def _list_url(page: Any, resource: str | None) -> str | None:
+    """None if the list cannot be narrowed to the resource."""
+    if not resource:
+        return sidebar.list_url(page.model)
     filtered = any(getattr(each, "parameter_name", None) == "resource" for each in page.list_filter)
-    return f"?{urlencode({'resource' if filtered else 'q': resource})}" if resource else ""
+    return f"{sidebar.list_url(page.model)}?{urlencode({'resource': resource})}" if filtered else None
 
 
-def _route(kind: Kind) -> str | None:
+def _route(kind: Kind, resource: str | None) -> str | None:
     try:
-        return reverse(f"{kind.name}-list")
+        return reverse(f"{kind.name}-list", query={"resource": resource} if resource else None)
     except NoReverseMatch:
         return None
 

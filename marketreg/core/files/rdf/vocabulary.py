@@ -61,6 +61,8 @@ def _declarer(model: Any, member: Any) -> str:
         return cim.class_name(member.link.related_model)
     if isinstance(member, cim.Points):
         return "Curve"
+    if member.cim_name in ("mRID", "name", "aliasName", "description"):
+        return "IdentifiedObject"
     ancestors = (each for each in reversed(model.__mro__) if hasattr(each, "_meta"))
     return next(cim.class_name(each) for each in ancestors if member.name in {f.name for f in each._meta.local_fields})
 
