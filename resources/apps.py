@@ -22,4 +22,4 @@ class ResourcesConfig(AppConfig):
         from marketreg.core import bulk
 
         if len(timelines) >= MANY_RESOURCES:
-            bulk.analyse_on_commit(self.get_models())
+            bulk.analyse(self.get_models())

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
-from django.db import connection, models, transaction
+from django.db import connection, models
 
 from marketreg.core import exact_json
 from marketreg.core.schema import Part, Values, schema_of, without_blanks
@@ -104,18 +104,14 @@ def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:
         yield pk, without_blanks(dict(zip(names, cells, strict=True)))
 
 
-def analyse_on_commit(tables: Iterable[type[models.Model]]) -> None:
+def analyse(tables: Iterable[type[models.Model]]) -> None:
     """Update the planner's statistics after a large write. Without them it joins these tables in quadratic time.
 
     Autovacuum would do so in the end, but an embedded server that runs for one command stops before it can.
     """
     names = ", ".join(connection.ops.quote_name(table._meta.db_table) for table in tables)
-
-    def analyse() -> None:
-        with connection.cursor() as cursor:
-            cursor.execute(f"ANALYZE (SKIP_LOCKED) {names}")
-
-    transaction.on_commit(analyse, robust=True)
+    with connection.cursor() as cursor:
+        cursor.execute(f"ANALYZE {names}")
 
 
 def lock(name: str, *, shared: bool = False) -> None:

@@ -71,5 +71,5 @@ def test_reference_data_is_stamped_keeps_its_period_in_order_and_can_be_sent_bac
 def test_the_index_narrows_other_apps_kinds_to_a_resource(registrar):
     client = signed_in(registrar)
     page = client.get(reverse("admin:kinds"), {"resource": "W/HOE#1"}).text
-    bids = reverse("admin:bidding_generatingbid_changelist") + "?resource=W%2FHOE%231"
+    bids = reverse("admin:bidding_resourcebid_changelist") + "?resource=W%2FHOE%231"
     assert (bids in page, "pnodes" in page, client.get(bids).status_code) == (True, False, 200)

@@ -10,7 +10,6 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from pghistory.models import Events
 
-from marketreg.core import bulk
 from marketreg.core.kinds import KINDS
 from marketreg.core.models import ImportedFile
 from marketreg.core.values import parse_time
@@ -259,13 +258,11 @@ def test_queries_do_not_grow_with_rows(run, registrar, approver, as_user):
     assert queries("few", 2, 2) == queries("many", 200, 2)
 
 
-def test_a_large_load_updates_the_planners_statistics(run, monkeypatch):
-    analysed = []
-    monkeypatch.setattr(bulk, "analyse_on_commit", analysed.extend)
-    run(CLEAN)
-    assert not analysed
+def test_a_large_load_updates_the_planners_statistics(run):
     run("mrid,unit_type\n" + "".join(f"G{number},GTUR\n" for number in range(500)))
-    assert Resource in analysed
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT most_common_vals::text FROM pg_stats WHERE attname = 'unit_type'")
+        assert cursor.fetchall() == [("{GTUR}",)]
 
 
 def test_a_new_link_that_looks_like_another_gets_a_warning(run):
