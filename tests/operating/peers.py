@@ -2,17 +2,24 @@
 
 import hashlib
 import json
+import ssl
 import threading
 import time
 from base64 import urlsafe_b64encode
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import jwt
-from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 
 class Peer:
+    tls = None
+
     def answer(self, path, headers, body):
         """Returns a status, headers and a JSON value."""
         raise NotImplementedError
@@ -36,6 +43,8 @@ class Peer:
                 pass
 
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        if self.tls:
+            self.server.socket = self.tls.wrap_socket(self.server.socket, server_side=True)
         # Callers hang up, and are killed, on purpose.
         self.server.handle_error = lambda *_: None
         self.address = f"http://127.0.0.1:{self.server.server_port}"
@@ -48,7 +57,8 @@ class Peer:
 
 
 class Receiver(Peer):
-    def __init__(self):
+    def __init__(self, tls=None):
+        self.tls = tls
         self.calls, self.status, self.open = [], 200, threading.Event()
         self.open.set()
 
@@ -86,3 +96,16 @@ class Provider(Peer):
             claims = {"iss": self.address, "aud": self.audience, "iat": now, "exp": now + 60, **self.claims}
             return 200, {}, {"access_token": "opaque", "id_token": jwt.encode(claims, self.key, "RS256")}
         return (200, {}, self.claims) if headers["Authorization"] == "Bearer opaque" else (401, {}, {})
+
+
+def certificate_for(host, folder):
+    """TLS contexts: a server's, with a certificate for this name, and a client's that trusts it."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    name = x509.Name.from_rfc4514_string(f"CN={host}")
+    draft = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
+    draft = draft.add_extension(x509.SubjectAlternativeName([x509.DNSName(host)]), critical=False)
+    public = draft.sign(key, hashes.SHA256()).public_bytes(Encoding.PEM)
+    (folder / "both.pem").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()) + public)
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.load_cert_chain(folder / "both.pem")
+    return server, ssl.create_default_context(cadata=public.decode())

@@ -8,10 +8,11 @@ from django.utils import timezone
 
 from marketreg.core.models import IdempotentCall
 from marketreg.operating.models import AuditEntry, Delivery
-from marketreg.operating.webhooks import deliveries, posting, signing
+from marketreg.operating.webhooks import deliveries, destinations, posting, signing
 from resources.models import Affiliation, Pnode
 from tests.clients import signed_in
 from tests.factories import load, participant_user, rules, unit
+from tests.operating.peers import Receiver, certificate_for
 
 
 @pytest.fixture
@@ -110,6 +111,21 @@ def test_a_receiver_that_does_not_answer_is_hung_up_on(subscribe, receiver, monk
     work()
     receiver.open.set()
     assert Delivery.objects.get(status="Pending").attempts.get().error.startswith("It gave no answer")
+
+
+def test_https_goes_to_the_address_that_was_checked_and_proves_the_name(subscribe, tmp_path, monkeypatch):
+    server, trusting = certificate_for("hooks.example", tmp_path)
+    monkeypatch.setattr(destinations, "look_up", lambda host, port: ["127.0.0.1"])
+    with Receiver(server) as secure:
+        for host in ("hooks.example", "other.example"):
+            subscribe(name=host, url=f"https://{host}:{secure.server.server_port}/")
+        Pnode.objects.create(mrid="N")
+        work()
+        assert secure.calls == []
+        monkeypatch.setattr(posting, "_tls", lambda: trusting)
+        retry_now()
+    assert [headers["Host"] for _, headers, _ in secure.calls] == [f"hooks.example:{secure.server.server_port}"]
+    assert "Hostname mismatch" in Delivery.objects.get(status="Pending").attempts.last().error
 
 
 def test_gone_switches_the_webhook_off_and_its_events_wait(subscribe, receiver, admin_api):

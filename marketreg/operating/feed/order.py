@@ -18,7 +18,7 @@ SET position = waiting.number + (
     WHERE position IS NOT NULL
 )
 FROM (SELECT id, row_number() OVER (ORDER BY id) AS number FROM operating_event WHERE position IS NULL) waiting
-WHERE event.id = waiting.id AND event.position IS NULL
+WHERE event.id = waiting.id
 """
 
 

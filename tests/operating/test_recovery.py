@@ -1,0 +1,51 @@
+"""What backup and restore refuse. test_machines.py has the whole round."""
+
+import json
+import zipfile
+
+import pytest
+
+from marketreg.core.findings import Refused
+from marketreg.operating.recovery import archive, backup, restore
+from resources.models import Pnode
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda manifest: manifest.update(format=2), "from a later release"),
+        (lambda manifest: manifest["migrations"].append(["resources", "9999_later"]), "from a later release"),
+        (lambda manifest: manifest["migrations"].pop(), "into a new database"),
+        (lambda manifest: manifest.pop("tables"), "is damaged"),
+        (lambda manifest: manifest["tables"].append({"name": "x", "parent": "y", "bounds": "odd"}), "has bounds"),
+    ],
+)
+def test_a_backup_that_does_not_fit_is_refused_with_the_cause(market, tmp_path, edit, message):
+    Pnode.objects.create(mrid="KEPT")
+    backup.write(tmp_path / "whole")
+    manifest = json.loads(zipfile.Path(tmp_path / "whole", archive.MANIFEST).read_text())
+    edit(manifest)
+    with zipfile.ZipFile(tmp_path / "edited", "w") as edited:
+        edited.writestr(archive.MANIFEST, json.dumps(manifest))
+    with pytest.raises(Refused, match=message):
+        restore.read(tmp_path / "edited", overwrite=True)
+    assert Pnode.objects.get().mrid == "KEPT"
+
+
+def test_a_file_that_is_cut_short_is_no_backup(market, tmp_path):
+    backup.write(path := tmp_path / "backup")
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(Refused, match="is not a backup"):
+        restore.read(path)
+
+
+def test_a_backup_that_cannot_be_written_leaves_the_earlier_one_and_no_litter(market, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "backup").write_text("earlier")
+    monkeypatch.setattr(backup.os, "fsync", full)
+    for target, cause in ((path, "No space left"), (tmp_path, "not a plain file"), (path / "x", "Not a directory")):
+        with pytest.raises(Refused, match=cause):
+            backup.write(target)
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("backup", "earlier")]
