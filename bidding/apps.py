@@ -6,12 +6,14 @@ class BiddingConfig(AppConfig):
     verbose_name = "Bidding"
 
     def ready(self) -> None:
-        from bidding import kinds, presets, readers  # noqa: F401 (kinds registers them)
+        from bidding import kinds, presets, readers, trades  # noqa: F401 (kinds and trades register them)
         from bidding.operations import imports, recheck
         from marketreg.core.files.importers import Importer
         from resources import signals
+        from resources.journal import imports as journals
 
         Importer(stage=20, recognises=readers.recognises, store=imports.store_files).register()
+        Importer(stage=40, recognises=journals.recognises, store=journals.store_files).register()
         signals.market_set_up.connect(presets.apply)
         signals.consequences_wanted.connect(recheck.foresee)
         signals.versions_recorded.connect(recheck.follow_registry)

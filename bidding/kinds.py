@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db.models import Max, QuerySet
 
-from bidding import models, queries
+from bidding import models, queries, rdf
 from bidding.models.enums import Status
 from bidding.offers import VARYING
 from marketreg.core import cim
@@ -44,6 +44,10 @@ class BidKind(Kind):
     """Every revision of a class of bids, whatever has become of it."""
 
     search_fields = ("resource__mrid", "mrid", "name", "market_participant__mrid")
+    in_cim = True
+
+    def write_cim(self, document: Any, record: Values) -> None:
+        rdf.write(document, record)
 
     @cached_property
     def classes(self) -> list[Any]:

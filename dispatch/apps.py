@@ -6,7 +6,7 @@ class DispatchConfig(AppConfig):
     verbose_name = "Dispatch"
 
     def ready(self) -> None:
-        from dispatch import kinds, presets, readers  # noqa: F401 (kinds registers them)
+        from dispatch import kinds, presets, readers, result_kinds  # noqa: F401 (the kinds register themselves)
         from dispatch.operations import imports, ownership
         from marketreg.core.files.importers import Importer
         from resources import signals

@@ -1,69 +1,29 @@
 """Instructions, readings, batches and replies as they are served and exported."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 from django.db.models import F, QuerySet
 
-from dispatch import models, queries, rules
+from dispatch import intervals, models, queries, rules
 from dispatch.models.enums import Response
 from dispatch.models.instructions import DERIVED
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, array
+from marketreg.core.files.rdf.writing import literal, reference
 from marketreg.core.findings import Finding, warning
-from marketreg.core.kinds import Kind
 from marketreg.core.models import User
 from marketreg.core.schema import Values, schema_of
 from resources import access
+from resources.journal.kinds import Numbered, SeriesKind
 
-ID = cim.detached(id=cim.Serial(None, "Rises in the order of commit.", required=True, editable=False))
+BATCH_ROLE, DERIVED_PROPERTY = "cim:DotInstruction.InstructionClearingDOT", "mr:DotInstruction.derived"
 OF_BATCH = {
     name: schema_of(models.InstructionClearingDOT).fields[name]
     for name in ("dispatch_mode", "contingency_active", "reason")
 }
-
-
-class Numbered(Kind):
-    """Records that are known by a number."""
-
-    key = "id"
-    search_fields = ("resource__mrid",)
-    own_members: ClassVar[dict[str, cim.Member]] = {}
-
-    @cached_property
-    def comparable(self) -> dict[str, cim.Member]:
-        return ID | self.schema.fields | self.own_members
-
-    @cached_property
-    def columns(self) -> dict[str, cim.Member]:
-        return self.comparable
-
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
-        return access.narrow(self.model.objects.all(), user, "market_participant")
-
-    @cached_property
-    def _attributes(self) -> dict[str, str]:
-        links = {field.name: field.attname for field in self.model._meta.concrete_fields}
-        return {name: links.get(name, name) for name in self.comparable}
-
-    def records(self, rows: Sequence[Any]) -> list[Values]:
-        return [{name: row.__dict__[attribute] for name, attribute in self._attributes.items()} for row in rows]
-
-
-class SeriesKind(Numbered):
-    """Lists and exports leave out what a correction has replaced."""
-
-    def everything(self, user: User | None) -> QuerySet[Any]:
-        return super().visible(user)
-
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
-        return self.everything(user).filter(superseded_at=None)
 
 
 def findings_of(instruction: Any) -> list[Finding]:
@@ -106,6 +66,13 @@ class InstructionKind(SeriesKind):
             record["findings"] = [finding.as_json() for finding in findings_of(row)]
         return records
 
+    def write_cim(self, document: Any, record: Values) -> None:
+        end = intervals.end_of(record["instruction_time"])
+        batch = {name: record[name] for name in (*OF_BATCH, "binding")}
+        batch |= {"interval_start_time": end - intervals.INTERVAL, "interval_end_time": end}
+        lines = [reference(BATCH_ROLE, document.add_once(models.InstructionClearingDOT, record["clearing"], batch))]
+        document.add(self.model, record["id"], record, [*lines, literal(DERIVED_PROPERTY, record["derived"])])
+
 
 class BatchKind(Numbered):
     """For the operator's staff: a batch's reason may speak of any participant."""
@@ -122,6 +89,11 @@ class ReplyKind(Numbered):
     own_members = cim.detached(
         instruction=cim.Serial(None, "The instruction that it answers.", required=True, editable=False)
     )
+    in_cim = True
+
+    def stream(self, queryset: QuerySet[Any], batch: int = 2000) -> Iterator[Values]:
+        """An export of instructions has none that was replaced, so this has no answers to those."""
+        return super().stream(queryset.filter(instruction__superseded_at=None), batch)
 
 
 DOTS = InstructionKind("dots", models.DotInstruction)
@@ -130,3 +102,4 @@ BATCHES = BatchKind("dispatch-batches", models.InstructionClearingDOT)
 REPLIES = ReplyKind("dispatch-replies", models.DispatchInstReply)
 DOTS.register()
 READINGS.register()
+REPLIES.register()

@@ -1,3 +1,3 @@
 """The pages for bids."""
 
-from bidding.admin import bids, settings  # noqa: F401 (each registers its pages)
+from bidding.admin import bids, settings, trades  # noqa: F401 (each registers its pages)

@@ -1,6 +1,7 @@
 from bidding.models.bids import BidSet, GeneratingBid, InterTieBid, LoadBid, ResourceBid
 from bidding.models.parts import BidError, Cancellation, ProductBid
 from bidding.models.settings import BidMarket, BidPriceCap
+from bidding.models.trades import Trade
 from resources.models import RESOURCE_CLASSES, RegisteredGenerator, RegisteredInterTie, RegisteredLoad
 
 # Each class of bid, and the class of resource that makes it.
@@ -29,5 +30,6 @@ __all__ = [
     "LoadBid",
     "ProductBid",
     "ResourceBid",
+    "Trade",
     "bid_class_of",
 ]

@@ -1,5 +1,7 @@
 """Bids. A row is one revision; what it offers never changes."""
 
+from typing import Any
+
 import pgtrigger
 from django.conf import settings
 from django.db import models
@@ -7,7 +9,7 @@ from django.db import models
 from bidding.models import enums, fields
 from marketreg.core import cim
 from marketreg.core.audit import immutable
-from resources.models import MarketParticipant, Resource
+from resources.models import MarketParticipant, RegisteredGenerator, RegisteredInterTie, RegisteredLoad, Resource
 from resources.models.enums import MarketType
 
 LIMITS = cim.Section("limits", "Limits and ramping")
@@ -17,6 +19,15 @@ SECTIONS = (LIMITS, COMMITMENT, REDUCTION, cim.GENERAL)
 
 
 class Bid(models.Model):
+    cim_properties: dict[str, Any] = {
+        "mrid": "IdentifiedObject.mRID",
+        "name": "IdentifiedObject.name",
+        "product_bids": "Bid.ProductBids",
+        "comment": "Document.comment",
+        "revision_number": "Document.revisionNumber",
+        "created_date_time": "Document.createdDateTime",
+    }
+
     mrid = cim.Identifier("mRID", "Given to each revision as it is stored.", required=True, unique=True, editable=False)
     market_type = cim.Choice(
         "marketType", "The market that it is for.", choices=MarketType, required=True, verbose_name="market"
@@ -69,7 +80,7 @@ class ResourceBid(Bid):
     resource_loading_type = fields.Count(
         "resourceLoadingType", "How it loads: 1 in steps, 2 smoothly, 3 in fixed steps."
     )
-    virtual = cim.YesNo("virtual", "Whether it is purely financial.")
+    virtual = cim.Boolean("virtual", "Whether it is purely financial.")
     energy_min_day = fields.Energy("energyMinDay", "The least energy over the day.", section=LIMITS)
     energy_max_day = fields.Energy("energyMaxDay", "The most energy over the day.", section=LIMITS)
     min_dispatch_time = fields.Count(
@@ -130,6 +141,13 @@ class ResourceBid(Bid):
 class GeneratingBid(ResourceBid):
     """An offer to supply energy or ancillary services from a generator."""
 
+    cim_properties = Bid.cim_properties | {
+        "resource": "GeneratingBid.RegisteredGenerator",
+        "ramp_rate_curves": "GeneratingBid.RampRateCurve",
+        "bid_set": cim.Through("GeneratingBid.BidSet", "IdentifiedObject.name", "BidSet", ("market_participant",)),
+    }
+    cim_targets = {"resource": RegisteredGenerator}
+
     minimum_economic_mw = fields.ActivePower(
         "minimumEconomicMW", "Lowest output in normal running.", section=LIMITS, signed=True
     )
@@ -179,6 +197,12 @@ class GeneratingBid(ResourceBid):
 class LoadBid(ResourceBid):
     """A bid to buy energy, or an offer to reduce demand."""
 
+    cim_properties = Bid.cim_properties | {
+        "resource": "LoadBid.RegisteredLoad",
+        "ramp_rate_curves": "LoadBid.RampRateCurve",
+    }
+    cim_targets = {"resource": RegisteredLoad}
+
     min_load = fields.ActivePower("minLoad", "The demand below which it cannot be cut.", section=LIMITS)
     drop_ramp_rate = fields.RampRate("dropRampRate", "How fast demand may fall.", section=LIMITS)
     pick_up_ramp_rate = fields.RampRate("pickUpRampRate", "How fast demand may return.", section=LIMITS)
@@ -209,8 +233,8 @@ class LoadBid(ResourceBid):
     )
     shutdown_cost = fields.Cost("shutdownCost", "The fixed cost of committing a cut.", section=REDUCTION)
     market_date = cim.DateTime("marketDate", "The market day that the response is for.")
-    metered_value = cim.YesNo("meteredValue", "Whether the cut is metered.", section=REDUCTION)
-    price_setting = cim.YesNo(
+    metered_value = cim.Boolean("meteredValue", "Whether the cut is metered.", section=REDUCTION)
+    price_setting = cim.Boolean(
         "priceSetting", "Whether it asks to set the price, which needs a meter.", section=REDUCTION
     )
 
@@ -218,6 +242,12 @@ class LoadBid(ResourceBid):
 @immutable
 class InterTieBid(ResourceBid):
     """An offer to import, or a bid to export."""
+
+    cim_properties = Bid.cim_properties | {
+        "resource": "InterTieBid.RegisteredInterTie",
+        "ramp_rate_curves": "InterTieBid.RampRateCurve",
+    }
+    cim_targets = {"resource": RegisteredInterTie}
 
     min_hourly_block = fields.Count(
         "minHourlyBlock", "The fewest hours in a row that it accepts.", unit="h", section=COMMITMENT
@@ -230,6 +260,8 @@ class InterTieBid(ResourceBid):
 @immutable
 class BidSet(models.Model):
     """Bids of one participant that exclude one another. The first bid to name a set creates it."""
+
+    cim_properties = {"name": "IdentifiedObject.name"}
 
     market_participant = cim.Link(MarketParticipant, None, "Whose set it is.")
     name = cim.Text("name", "What its bids give as their bid set.", required=True)

@@ -1,5 +1,7 @@
 from django.db.models import TextChoices
 
+from marketreg.core.cim import enumeration
+
 
 class Status(TextChoices):
     VALID = "Valid"
@@ -10,6 +12,7 @@ class Status(TextChoices):
     FINAL = "Final"
 
 
+@enumeration("MarketProductType")
 class Product(TextChoices):
     ENERGY = "EN"
     REGULATION_UP = "RU", "Regulation up"
@@ -22,6 +25,7 @@ class Product(TextChoices):
     LOAD_FOLLOWING_DOWN = "LFD", "Load following down"
 
 
+@enumeration("String")
 class OperatingMode(TextChoices):
     CYCLING = "C"
     FIXED = "F"
@@ -29,6 +33,7 @@ class OperatingMode(TextChoices):
     UNAVAILABLE = "U"
 
 
+@enumeration("MarketProductSelfSchedType")
 class SelfScheduleType(TextChoices):
     PRICE_TAKER = "PT", "Price taker"
     LOWER_PRICE_TAKER = "LPT", "Lower price taker"

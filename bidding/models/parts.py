@@ -12,7 +12,8 @@ from marketreg.core.cim import Axis
 from marketreg.core.schema import PartOf
 from resources.models import ChangeRequest
 from resources.models.curves import DOWN_TIME, RAMP_RATES, START_COST, START_TIME, Curve
-from resources.models.enums import CurveStyle, RampRateType
+from resources.models.enums import ConstraintRampType, CurveStyle, RampRateCondition, RampRateType
+from resources.models.identified import IdentifiedPart
 
 QUANTITY, PRICE = Axis("Quantity", "MW", signed=True), Axis("Price", "$/MWh", signed=True)
 
@@ -20,6 +21,16 @@ QUANTITY, PRICE = Axis("Quantity", "MW", signed=True), Axis("Price", "$/MWh", si
 @immutable
 class ProductBid(models.Model):
     """One product for one period: its price schedule, its self-schedule, and any limits that differ from the bid's."""
+
+    # RDF spreads these over its schedules and their curves.
+    cim_properties = {
+        "product": cim.Through("ProductBid.MarketProduct", "MarketProduct.marketProductType"),
+        "start_time": "BasicIntervalSchedule.startTime",
+        "stop_time": "RegularIntervalSchedule.endTime",
+        "curve_style": "Curve.curveStyle",
+        "self_sched_mw": "BidSelfSched.selfSchedMw",
+        "self_sched_type": "BidSelfSched.selfSchedType",
+    }
 
     bid = PartOf(ResourceBid, "product_bids", "ProductBids", many=True)
     product = cim.Choice("MarketProduct", "Energy by default.", choices=enums.Product, required=True)
@@ -57,11 +68,15 @@ class RampRateCurve(Curve):
 
     bid = PartOf(ResourceBid, "ramp_rate_curves", "RampRateCurve", section=LIMITS, many=True)
     ramp_rate_type = cim.Choice("rampRateType", "Operating unless it says otherwise.", choices=RampRateType)
+    condition = cim.Choice("condition", "The case that the rates are for.", choices=RampRateCondition, minor=True)
+    constraint_ramp_type = cim.Choice(
+        "constraintRampType", "For a fast or a slow ramp.", choices=ConstraintRampType, minor=True
+    )
     points = cim.Points(*RAMP_RATES)
 
 
 @immutable
-class SecurityConstraints(models.Model):
+class SecurityConstraints(IdentifiedPart):
     """Bounds on output that the network's security sets."""
 
     bid = PartOf(GeneratingBid, "security_constraints", "SecurityConstraints", section=LIMITS, many=True)

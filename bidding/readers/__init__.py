@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from bidding.readers import aemo_offers, table
+from bidding.readers import aemo_offers, rdf, table
 from bidding.readers.found import Found
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Source, Unreadable
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:
-    return aemo_offers.recognises(source) or table.recognises(source, options)
+    return aemo_offers.recognises(source) or table.recognises(source, options) or rdf.recognises(source, options)
 
 
 def read(sources: Sequence[Source], options: ImportOptions) -> Found:
@@ -17,7 +17,9 @@ def read(sources: Sequence[Source], options: ImportOptions) -> Found:
     offers = [source for source in sources if aemo_offers.recognises(source)]
     # AEMO's day offers and period offers make sense only together.
     groups = [(aemo_offers, offers)] if offers else []
-    groups += [(table, [source]) for source in sources if not aemo_offers.recognises(source)]
+    groups += [(table, [source]) for source in sources if source.sheets and not aemo_offers.recognises(source)]
+    if graphs := [source for source in sources if source.graph]:
+        groups.append((rdf, graphs))
     for layout, group in groups:
         options.progress(f"Reading {', '.join(source.name for source in group)} as {layout.TITLE}")
         try:

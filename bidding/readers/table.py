@@ -13,6 +13,7 @@ from marketreg.core.files.sources import ABSENT, Sheet, Source
 from marketreg.core.files.tables import Column, Table, column, declared_columns, find_header
 from marketreg.core.findings import has_errors
 from marketreg.core.values import local, parse_time
+from resources.journal.layouts import layout_of
 
 TITLE = "a table of bids"
 
@@ -41,7 +42,7 @@ def _header(sheet: Sheet) -> int | None:
 
 def recognises(source: Source, options: ImportOptions) -> bool:
     if options.kind is None:
-        return any(_header(sheet) is not None for sheet in source.sheets)
+        return any(_header(sheet) is not None and not layout_of(sheet, options) for sheet in source.sheets)
     return options.kind in (ALL_BIDS, *BID_KINDS) and any(
         find_header(sheet, ["resource"]) is not None for sheet in source.sheets
     )
@@ -51,7 +52,7 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
     calendar = terms.calendar()
     model = options.kind.model if options.kind in BID_KINDS and options.kind else None
     for sheet in (sheet for source in sources for sheet in source.sheets):
-        if (header := find_header(sheet, ["resource"])) is None:
+        if (header := find_header(sheet, ["resource"])) is None or layout_of(sheet, options):
             continue
         if sheet.is_json and "product_bids" in sheet.head[0]:
             keys, *records = sheet.rows()

@@ -1,3 +1,3 @@
 """The pages for dispatch."""
 
-from dispatch.admin import lists  # noqa: F401 (registers its pages)
+from dispatch.admin import lists, results  # noqa: F401 (each registers its pages)

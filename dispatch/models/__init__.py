@@ -1,4 +1,13 @@
+from dispatch.models import results
 from dispatch.models.instructions import Delivery, DispatchInstReply, DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.settings import Tolerance
 
-__all__ = ["Delivery", "DispatchInstReply", "DotInstruction", "InstructionClearingDOT", "Reading", "Tolerance"]
+__all__ = [
+    "Delivery",
+    "DispatchInstReply",
+    "DotInstruction",
+    "InstructionClearingDOT",
+    "Reading",
+    "Tolerance",
+    "results",
+]

@@ -1,12 +1,16 @@
 from django.db.models import TextChoices
 
+from marketreg.core.cim import enumeration
 
+
+@enumeration("AutomaticDispatchMode")
 class DispatchMode(TextChoices):
     INTERVAL = "INTERVAL"
     CONTINGENCY = "CONTINGENCY"
     MANUAL = "MANUAL"
 
 
+@enumeration("DispatchResponseType")
 class Response(TextChoices):
     ACCEPT = "ACCEPT", "Accepted"
     PARTIAL = "PARTIAL", "Accepted in part"
@@ -14,6 +18,7 @@ class Response(TextChoices):
     NON_RESPONSE = "NON_RESPONSE", "No response"
 
 
+@enumeration("PassIndicatorType")
 class PassIndicator(TextChoices):
     DAY_AHEAD = "DA", "Day-ahead"
     HOUR_AHEAD = "HA-SCUC", "Hour-ahead commitment"
@@ -24,3 +29,36 @@ class PassIndicator(TextChoices):
     REAL_TIME_DISPATCH = "RTED", "Real-time dispatch"
     REAL_TIME_PREDISPATCH = "RTPD", "Real-time predispatch"
     RUC = "RUC", "RUC"
+
+
+@enumeration("MQSCHGType")
+class ChangeType(TextChoices):
+    ADDED = "ADD"
+    CHANGED = "CHG"
+
+
+class CommitmentType(TextChoices):
+    OPERATOR = "ISO"
+    SELF = "SELF"
+    UNIT_COMMITMENT = "UC", "Unit commitment"
+
+
+@enumeration("AutomaticDispInstTypeCommitment")
+class CommitmentAction(TextChoices):
+    START_UP = "START_UP", "Start up"
+    SHUT_DOWN = "SHUT_DOWN", "Shut down"
+    DEPLOY = "DR_DEPLOY", "Deploy demand response"
+    ADJUST = "DR_ADJUSTMENT", "Adjust demand response"
+    RELEASE = "DR_RELEASE", "Release demand response"
+
+
+@enumeration("MQSInstructionSource")
+class InstructionSource(TextChoices):
+    INSTRUCTED = "INS"
+    ACTUAL = "ACT"
+
+
+@enumeration("EquipmentStatusType")
+class EquipmentStatus(TextChoices):
+    IN = "In", "In service"
+    OUT = "Out", "Out of service"

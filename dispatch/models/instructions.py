@@ -12,7 +12,7 @@ from django.db.models import Q
 from dispatch.models import enums
 from marketreg.core import cim
 from marketreg.core.audit import immutable
-from resources.models import MarketParticipant, Resource
+from resources.models import MarketParticipant, RegisteredResource, Resource
 
 CURRENT = Q(superseded_at=None)
 
@@ -20,6 +20,12 @@ CURRENT = Q(superseded_at=None)
 @immutable
 class InstructionClearingDOT(models.Model):
     """A batch: the targets that one run, or one dispatcher, gave for one interval."""
+
+    cim_properties = {
+        "interval_start_time": "MarketFactors.intervalStartTime",
+        "interval_end_time": "MarketFactors.intervalEndTime",
+        "received_at": "Document.createdDateTime",
+    }
 
     interval_start_time = cim.DateTime("intervalStartTime", "When the interval begins.", required=True)
     interval_end_time = cim.DateTime("intervalEndTime", "When it ends.", required=True)
@@ -41,6 +47,9 @@ class InstructionClearingDOT(models.Model):
 
 class Series(models.Model):
     """A row for a resource and a time. A correction is a new row, and marks the one that it replaces."""
+
+    cim_class = None
+    cim_targets = {"resource": RegisteredResource}
 
     resource = cim.Link(
         Resource, "RegisteredResource", "The resource that it is for.", required=True, db_constraint=False
@@ -74,7 +83,7 @@ class DotInstruction(Series):
     economic_max_override = cim.ActivePower(
         "economicMaxOverride", "A maximum that the dispatcher set in place of the bid's.", signed=True
     )
-    maximum_emergency_ind = cim.YesNo(
+    maximum_emergency_ind = cim.Boolean(
         "maximumEmergencyInd", "Whether it may go up to its emergency maximum.", verbose_name="emergency maximum"
     )
     hourly_schedule = cim.ActivePower("hourlySchedule", "Its day-ahead schedule for the hour.", signed=True)
@@ -154,6 +163,9 @@ DERIVED = (
 class Reading(Series):
     """A resource's measured output, or a load's demand, at an instant."""
 
+    outside_cim = True
+    cim_properties = {"resource": None}
+
     measured_at = cim.DateTime(None, "When it was measured.", required=True)
     mw = cim.ActivePower(None, "What was measured.", required=True, signed=True)
 
@@ -171,6 +183,9 @@ class Reading(Series):
 @immutable
 class DispatchInstReply(models.Model):
     """A participant's answer to an instruction. Of several, the last counts."""
+
+    cim_properties = {"description": "IdentifiedObject.description"}
+    cim_targets = Series.cim_targets
 
     instruction = models.ForeignKey(DotInstruction, models.PROTECT, related_name="replies", db_constraint=False)
     resource = cim.Link(

@@ -1,12 +1,14 @@
-"""Stores the instructions and readings of files."""
+"""Stores the instructions, readings and replies of files."""
 
 from collections.abc import Iterator, Sequence
 
 from django.utils import timezone
 
 from dispatch import readers
+from dispatch.operations import reply_imports
 from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
 from dispatch.operations.recording import Recorder
+from dispatch.readers import replies
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import note_files
 from marketreg.core.files.sources import Source, Unreadable
@@ -33,6 +35,14 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
             report.absorb(recorder.finish())
             if recorder.report.counts["created"] or recorder.report.counts["updated"]:
                 stored.append(source)
+    for source in (source for source in sources if replies.holds(source, options)):
+        try:
+            answers = reply_imports.store(replies.read(source, options, report), user=options.user)
+        except Unreadable as problem:
+            answers = Report(findings=[problem.finding])
+        report.absorb(answers)
+        if answers.counts["created"]:
+            stored.append(source)
     note_files(stored, options, timezone.now())
     return report
 

@@ -41,6 +41,17 @@ class Step(NamedTuple):
     cim_class: str
 
 
+class Through(NamedTuple):
+    """A field that the CIM keeps in an object of its own, which the records that have the same value share."""
+
+    role: str
+    attribute: str
+    # By default the attribute's.
+    cim_class: str = ""
+    # Other fields that those records must have in common.
+    within: tuple[str, ...] = ()
+
+
 def class_name(model: Any) -> str:
     """A model's CIM class: its own name, unless it sets `cim_class`."""
     return vars(model).get("cim_class", model.__name__)

@@ -54,6 +54,11 @@ class Kind:
         """What RDF holds for one of its records: each object's model, its key and its values."""
         return [(self.model, record[self.key], record)]
 
+    def write_cim(self, document: Any, record: Values) -> None:
+        """Add a record to an RDF document. A kind whose objects do not follow its models writes its own."""
+        for model, key, values in self.cim_objects(record):
+            document.add(model, key, values)
+
     @cached_property
     def columns(self) -> dict[str, Member]:
         """Everything that one of its records may hold."""

@@ -4,7 +4,7 @@ from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
-from marketreg.demo import bids, dispatching, fleet, story
+from marketreg.demo import bids, dispatching, fleet, results, story
 from resources.models import Affiliation, MarketProfile
 
 
@@ -18,4 +18,5 @@ def populate(password: str, hours_of_dispatch: int = 1) -> dict[str, User]:
     Affiliation.objects.create(user=users[Role.PARTICIPANT], participant_id=fleet.OWN_PARTICIPANT)
     bids.place(users, now)
     dispatching.run(users, now, hours_of_dispatch)
+    results.publish(users, now)
     return users

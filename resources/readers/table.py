@@ -11,9 +11,10 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Column, Record, Table, column, declared_columns, find_header, is_empty
 from marketreg.core.findings import error, warning
-from marketreg.core.kinds import Kind
+from marketreg.core.kinds import KINDS, Kind
 from marketreg.core.schema import Part, schema_of, without_blanks
 from marketreg.core.values import folded, quoted
+from resources.journal.layouts import layout_of
 from resources.kinds import ALL_RESOURCES, KIND_OF, PERIOD, REFERENCE_KINDS, RESOURCE_KINDS, ResourceKind
 from resources.models import RESOURCE_CLASSES, RegisteredResource
 from resources.proposals import Intent, Proposal
@@ -38,14 +39,21 @@ RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
 def recognises(source: Source, options: ImportOptions) -> bool:
     if options.kind and options.kind not in KIND_OF.values():
         return False
-    return any(
-        find_header(sheet, ["mrid"]) is not None or _is_empty_export(sheet) for sheet in _sheets(source, options)
-    )
+    sheets = _own_sheets(source, options)
+    return any(find_header(sheet, ["mrid"]) is not None or _is_empty_export(sheet) for sheet in sheets)
 
 
-def _sheets(source: Source, options: ImportOptions) -> list[Sheet]:
-    """Records that are about a resource, such as bids, may have mrids too. Those are another app's."""
-    return [sheet for sheet in source.sheets if options.kind or find_header(sheet, ["mrid", "resource"]) is None]
+def _own_sheets(source: Source, options: ImportOptions) -> list[Sheet]:
+    """Bids and trades have an mrid too. Unless a kind is given, a sheet that is about a resource is another app's."""
+    foreign = {folded(name) for name, kind in KINDS.items() if kind not in KIND_OF.values()}
+
+    def is_foreign(sheet: Sheet) -> bool:
+        header = find_header(sheet, ["resource"])
+        own = find_header(sheet, ["mrid"])
+        about_a_resource = header is not None and own in (None, header)
+        return about_a_resource or folded(sheet.place.sheet) in foreign or bool(layout_of(sheet, options))
+
+    return [sheet for sheet in source.sheets if options.kind or not is_foreign(sheet)]
 
 
 def _is_empty_export(sheet: Sheet) -> bool:
@@ -55,7 +63,7 @@ def _is_empty_export(sheet: Sheet) -> bool:
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
     for source in sources:
         tables, parts = [], []
-        for sheet in _sheets(source, options):
+        for sheet in _own_sheets(source, options):
             header = find_header(sheet, ["mrid"])
             if header is None:
                 if any(not is_empty(cell) for row in sheet.head for cell in row):

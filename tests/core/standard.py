@@ -2,6 +2,11 @@
 
 import json
 
+import rdflib
+from rdflib.namespace import RDF
+
+from marketreg.core.files.rdf.vocabulary import CIM
+
 
 class Standard:
     def __init__(self, shared):
@@ -40,3 +45,25 @@ class Standard:
                 for name, kind in (self.classes[owner]["attributes"] | targets).items():
                     found[f"{self.public_name(owner)}.{name}"] = self.public_name(kind)
         return found
+
+    def check(self, graph):
+        """Fail on any cim: class, property or literal of an rdflib graph that the CIM lacks. Returns its classes."""
+        classes = {}
+        for subject, name in graph.subject_objects(RDF.type):
+            if name.startswith(CIM):
+                classes.setdefault(subject, []).append(name.removeprefix(CIM))
+        properties = {name: self.properties(name) for names in classes.values() for name in names}
+        assert all(properties.values())
+        for subject, predicate, target in graph:
+            if predicate.startswith(CIM):
+                name = predicate.removeprefix(CIM)
+                [kind] = {properties[each][name] for each in classes[subject] if name in properties[each]}
+                if kind in self.enums:
+                    assert str(target) in [f"{CIM}{kind}.{literal}" for literal in self.enums[kind]], name
+                elif kind in self.classes:
+                    assert any(kind in self.lineage(each) for each in classes[target]), name
+                elif kind in self.compounds:
+                    assert classes[target] == [kind], name
+                else:
+                    assert isinstance(target, rdflib.Literal), name
+        return set(properties)

@@ -5,6 +5,7 @@ import pytest
 import rdflib
 from rdflib.namespace import RDF
 
+from bidding.kinds import BID_KINDS
 from marketreg import demo
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16, OWN
 from marketreg.core.files.rdf.writing import write_rdf
@@ -52,27 +53,11 @@ def test_the_demo_parses_with_rdflib_and_uses_only_what_the_cim_has(run, shared)
     standard, graph = Standard(shared), rdflib.Graph()
     demo.populate("unused")
     for name, kind in KINDS.items():
-        if kind.in_cim and (name == "resources" or not kind.dated):
+        if kind.in_cim and (name == "resources" or not kind.dated) and kind not in BID_KINDS:
             graph.parse(data=exported(name, "rdf"), format="xml")
-    classes = {}
-    for subject, name in graph.subject_objects(RDF.type):
-        if name.startswith(CIM):
-            classes.setdefault(subject, []).append(name.removeprefix(CIM))
-    properties = {name: standard.properties(name) for names in classes.values() for name in names}
-    assert all(properties.values())
-    assert {"RegisteredGenerator", "CurveData", "ResourceVerifiableCosts", "ElectronicAddress"} <= properties.keys()
-    for subject, predicate, target in graph:
-        if predicate.startswith(CIM):
-            name = predicate.removeprefix(CIM)
-            [kind] = {properties[each][name] for each in classes[subject] if name in properties[each]}
-            if kind in standard.enums:
-                assert str(target) in [f"{CIM}{kind}.{literal}" for literal in standard.enums[kind]], name
-            elif kind in standard.classes:
-                assert any(kind in standard.lineage(each) for each in classes[target]), name
-            elif kind in standard.compounds:
-                assert classes[target] == [kind], name
-            else:
-                assert isinstance(target, rdflib.Literal), name
+    registry = {"RegisteredGenerator", "CurveData", "ResourceVerifiableCosts", "ElectronicAddress"}
+    market = {"GeneratingBid", "BidPriceCurve", "DotInstruction", "InstructionClearingDOT", "Trade", "Commitments"}
+    assert registry | market <= standard.check(graph)
 
 
 def test_an_export_that_another_tool_wrote_out_again_is_unchanged(run):

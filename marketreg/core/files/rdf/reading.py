@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 from marketreg.core import cim
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.rdf.graph import Graph, Node, Statement, key_of
 from marketreg.core.files.rdf.vocabulary import AXES, MRID, SEQUENCE, UNITS, Term
+from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import Part, Values, unreadable
@@ -23,7 +24,9 @@ def _known(model: Any) -> list[str]:
 @cache
 def _spellings(term: Term) -> tuple[str, ...]:
     """The CIM misspells a few names. The field's own has the right spelling."""
-    return (term.name, f"cim:{term.member.name}") if term.name != term.own_name and not term.route else (term.name,)
+    if term.name == term.own_name or term.route:
+        return (term.name,)
+    return (term.name, f"cim:{term.member.name}", f"cim:{term.member.cim_name or term.member.name}")
 
 
 def _one(values: Sequence[Any]) -> Any:
@@ -57,6 +60,12 @@ class Reader:
         self.findings: list[Finding] = []
         self._undescribed: set[Node] = set()
 
+    @classmethod
+    def among(cls, source: Source, sources: Sequence[Source], **options: Any) -> Self:
+        """A reader of one of the files of an import."""
+        assert source.graph
+        return cls(source.graph, [each.graph for each in sources if each.graph and each is not source], **options)
+
     def records(self, models: Sequence[Any]) -> Iterator[tuple[Any, Record]]:
         """Each object of one of these classes, with its model. Its values include its `mrid`, where it has one."""
         for node, classes in objects_of(self.graph, models):
@@ -74,7 +83,7 @@ class Reader:
         for name, term in vocabulary.terms(model).items():
             try:
                 raw = self._raw(node, model, term)
-                if name == "mrid":
+                if name == "mrid" and term.member.required:
                     raw = raw or node.id
                 if term.member.editable and (raw is not None or self.graph.is_whole):
                     values[name] = term.member.parse(raw)
@@ -83,6 +92,35 @@ class Reader:
                 place = self.graph.at(stated[0].line if stated else node.line)
                 findings.append(unreadable(name, problem, self.range_rule).about(None, place))
         return Record(self.graph.at(node.line), values, findings)
+
+    def stated(self, node: Node, model: Any, names: Sequence[str]) -> tuple[Values, list[Finding]]:
+        """What an object gives for some of a model's members, read-only or not, before it is parsed."""
+        node.known = _known(model)
+        values, findings = {}, []
+        for name in names:
+            try:
+                if (raw := self._raw(node, model, vocabulary.terms(model)[name])) is not None:
+                    values[name] = raw
+            except BadValue as problem:
+                findings.append(unreadable(name, problem, self.range_rule).about(None, self.graph.at(node.line)))
+        return values, findings
+
+    @staticmethod
+    def text(node: Node, name: str) -> str | None:
+        """A property that no member stands for. Raises BadValue."""
+        return _text(node.take(name))
+
+    def across(self, node: Node, role: str, cim_class: str, this_end: str) -> list[Node]:
+        """The objects of a class across an association that no member stands for. Raises BadValue."""
+        related = self._related(node, node.take(role), cim_class, this_end)
+        for other in related:
+            self._require(other, cim_class)
+        return related
+
+    @staticmethod
+    def in_sequence(nodes: Sequence[Node]) -> list[Node]:
+        """In the order that they state, if they do. Raises BadValue."""
+        return sorted(nodes, key=lambda node: parse_number(_text(node.take(SEQUENCE)) or len(nodes)))
 
     def _raw(self, node: Node, model: Any, term: Term) -> Any:
         """What the file gives for a member, as its parser takes it; None if it gives nothing."""
@@ -102,7 +140,7 @@ class Reader:
         if isinstance(member, cim.Link | cim.Links):
             # The other end of the association is named for the class at this end.
             this_end = term.name.partition(":")[2].partition(".")[0]
-            targets = self._related(node, stated, cim.class_name(cim.target_of(member)), this_end)
+            targets = self._related(node, stated, cim.class_name(term.target), this_end)
             mrids = [self._mrid(target) for target in targets]
             return (mrids or None) if isinstance(member, cim.Links) else _one(mrids)
         text = _text(stated)
@@ -171,16 +209,22 @@ class Reader:
                 given = quoted(f"{multiplier} {symbol}".removeprefix("none "))
                 raise BadValue(f"Its {axis} axis is in {given}. Give it in {own.unit}.")
         points = []
-        for node in self._related(curve, curve.take("cim:Curve.CurveDatas"), "CurveData", "Curve"):
-            self._require(node, "CurveData")
+        nodes = self.in_sequence(self.across(curve, "cim:Curve.CurveDatas", "CurveData", "Curve"))
+        for node in nodes:
             node.known = ()
             points.append([_text(node.take(f"cim:{axis}value")) for axis in AXES[: len(declared.axes)]])
+        if nodes and all(node.take(SEQUENCE) for node in nodes):
+            return points
         return sorted(points, key=lambda point: parse_number(point[0]) if point[0] else Decimal(0)) or None
+
+
+def holds(graph: Graph | None, models: Sequence[Any]) -> bool:
+    return graph is not None and any(objects_of(graph, models))
 
 
 def objects_of(graph: Graph, models: Sequence[Any]) -> Iterator[tuple[Node, list[Any]]]:
     """The objects that a graph describes as any of these classes, each with those that it is."""
-    by_name = {f"cim:{cim.class_name(model)}": model for model in models}
+    by_name = {vocabulary.tag(model): model for model in models}
     for node in graph.objects:
         if (classes := [by_name[name] for name in node.classes if name in by_name]) and not node.is_mention:
             yield node, classes

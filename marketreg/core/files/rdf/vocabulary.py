@@ -1,7 +1,9 @@
 """The names that classes, members and values have in RDF.
 
 A property is named for the class that declares it: the first of a model's ancestors, abstract or not, to have the
-field. Where that is not the CIM's, the model says so in `cim_properties`, as in {"resource": "Bid.Resource"}.
+field. Where that is not the CIM's, the model says so in `cim_properties`, as in {"resource": "Bid.Resource"}, or
+with a `Through`, or with None for the product's namespace. An abstract model whose `cim_class` is None leaves its
+fields to the class that inherits them. `cim_targets` narrows the class that a link leads to.
 """
 
 from functools import cache
@@ -35,6 +37,10 @@ class Term(NamedTuple):
     name: str
     # The property that it has in the product's own namespace, where the CIM's is missing or cannot say it all.
     own_name: str
+    # For a link, the model at its other end.
+    target: Any = None
+    # Set if its route leads to a shared object, and not to a compound.
+    through: cim.Through | None = None
 
 
 @cache
@@ -46,14 +52,26 @@ def terms(model: Any) -> dict[str, Term]:
         for step in member.route:
             route.append((f"cim:{owner}.{step.cim_name}", step.cim_class))
             owner = step.cim_class
-        if stated := getattr(model, "cim_properties", {}).get(name):
+        stated = getattr(model, "cim_properties", {}).get(name, "")
+        if isinstance(stated, cim.Through):
+            way = ((f"cim:{stated.role}", stated.cim_class or stated.attribute.partition(".")[0]),)
+            found[name] = Term(member, way, f"cim:{stated.attribute}", own_name, through=stated)
+        elif stated:
             found[name] = Term(member, (), f"cim:{stated}", own_name)
-        elif member.cim_name:
+        elif member.cim_name and stated is not None:
             found[name] = Term(member, tuple(route), f"cim:{owner}.{member.cim_name.rpartition('.')[2]}", own_name)
         # The element's own name gives the class.
         elif name != "resource_class":
             found[name] = Term(member, (), own_name, own_name)
+        if isinstance(member, cim.Link | cim.Links):
+            target = getattr(model, "cim_targets", {}).get(name) or cim.target_of(member)
+            found[name] = found[name]._replace(target=target)
     return found
+
+
+def tag(model: Any) -> str:
+    """The name of its objects' elements."""
+    return f"{'mr' if getattr(model, 'outside_cim', False) else 'cim'}:{cim.class_name(model)}"
 
 
 def _declarer(model: Any, member: Any) -> str:
@@ -64,7 +82,8 @@ def _declarer(model: Any, member: Any) -> str:
     if member.cim_name in ("mRID", "name", "aliasName", "description"):
         return "IdentifiedObject"
     ancestors = (each for each in reversed(model.__mro__) if hasattr(each, "_meta"))
-    return next(cim.class_name(each) for each in ancestors if member.name in {f.name for f in each._meta.local_fields})
+    first = next(each for each in ancestors if member.name in {field.name for field in each._meta.local_fields})
+    return cim.class_name(first) or cim.class_name(model)
 
 
 def content(model: Any) -> cim.Step | None:

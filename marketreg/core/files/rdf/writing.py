@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import IO, Any
 from uuid import NAMESPACE_URL, uuid4, uuid5
 from xml.sax.saxutils import escape
@@ -27,8 +27,7 @@ def write_rdf(kind: Kind, records: Iterable[Values], output: IO[bytes], as_of: d
         raise Refused(f"The CIM has no class for {kind.name}. Export CSV, Excel or JSON.")
     document = Document(output, as_of)
     for record in records:
-        for model, key, values in kind.cim_objects(record):
-            document.add(model, key, values)
+        kind.write_cim(document, record)
     document.close()
 
 
@@ -44,7 +43,7 @@ def _time(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
-def _derived_id(*path: Any) -> str:
+def derived_id(*path: Any) -> str:
     """The same on every export, so that two exports can be compared or merged."""
     return f"urn:uuid:{uuid5(NAMESPACE_URL, OWN + '/'.join(map(str, path)))}"
 
@@ -56,6 +55,7 @@ class Document:
         self.output = output
         self.linked: dict[str, tuple[Any, str]] = {}
         self.described: set[str] = set()
+        self.shared: dict[str, tuple[str, list[str]]] = {}
         self.families: dict[str, str] = {}
         now = timezone.now()
         output.write(
@@ -66,13 +66,22 @@ class Document:
         lines = [literal(f"md:Model.{name}", text) for name, text in header.items()]
         self._element("md:FullModel", f"urn:uuid:{uuid4()}", lines)
 
-    def add(self, model: Any, key: Any, values: Values) -> None:
+    def add(self, model: Any, key: Any, values: Values, extra: Iterable[str] = ()) -> None:
         about = self._id(model, str(key))
         if "mrid" in values:
             self.described.add(about)
-        self._object(model, about, values)
+        self.describe(model, about, values, extra)
+
+    def add_once(self, model: Any, key: Any, values: Values) -> str:
+        """Add an object that many records lead to, unless it is there. Returns its id."""
+        if (about := self._id(model, str(key))) not in self.described:
+            self.described.add(about)
+            self.describe(model, about, values)
+        return about
 
     def close(self) -> None:
+        for about, (name, lines) in self.shared.items():
+            self._element(name, about, lines)
         for about, (model, mrid) in self.linked.items():
             if about not in self.described:
                 self._element(f"cim:{cim.class_name(model)}", about, [literal(MRID, mrid)])
@@ -83,20 +92,22 @@ class Document:
         family = vocabulary.family(model)
         if _UUID.fullmatch(mrid) and self.families.setdefault(mrid, family) == family:
             return f"urn:uuid:{mrid}"
-        return _derived_id(family, mrid)
+        return derived_id(family, mrid)
 
     def _element(self, name: str, about: str, lines: Iterable[str]) -> None:
         body = "".join(f"  {line}\n" for line in lines)
         self.output.write(f' <{name} rdf:about="{about}">\n{body} </{name}>\n'.encode())
 
-    def _object(self, model: Any, about: str, values: Values, extra: Iterable[str] = ()) -> None:
-        name = cim.class_name(model)
+    def describe(self, model: Any, about: str, values: Values, extra: Iterable[str] = (), cim_class: str = "") -> None:
+        """Write an object and its parts. `cim_class` is for some of a model's values that the CIM keeps apart."""
+        name = cim_class or cim.class_name(model)
+        tag = f"cim:{cim_class}" if cim_class else vocabulary.tag(model)
         if step := vocabulary.content(model):
-            inner = _derived_id(about, step.cim_name)
+            inner = derived_id(about, step.cim_name)
             self._element(f"cim:{name}", about, [reference(f"cim:{name}.{step.cim_name}", inner), *extra])
-            name, about, extra = step.cim_class, inner, ()
+            tag, about, extra = f"cim:{step.cim_class}", inner, ()
         terms = [term for each, term in vocabulary.terms(model).items() if values.get(each) not in (None, (), [])]
-        self._element(f"cim:{name}", about, [*self._properties(terms, about, values, 0), *extra])
+        self._element(tag, about, [*self._properties(terms, about, values, 0), *extra])
         for term in terms:
             value = values[term.member.name]
             if isinstance(term.member, cim.Points):
@@ -106,15 +117,16 @@ class Document:
                 for number, entry in enumerate(entries, 1):
                     # RDF has no order of its own.
                     sequence = [literal(SEQUENCE, str(number))] if len(entries) > 1 else []
-                    self._object(term.member.model, _derived_id(about, term.name, number), entry, sequence)
+                    self.describe(term.member.model, derived_id(about, term.name, number), entry, sequence)
 
     def _points(self, curve: str, points: list[list[Any]]) -> None:
+        # A reader sorts by x, which would mend a curve that was sent out of order.
+        rises = all(earlier[0] < later[0] for earlier, later in pairwise(points))
         for number, point in enumerate(points, 1):
             figures = ((axis, figure) for axis, figure in zip(AXES, point, strict=False) if figure is not None)
             lines = [literal(f"cim:CurveData.{axis}value", plain(figure)) for axis, figure in figures]
-            self._element(
-                "cim:CurveData", _derived_id(curve, number), [reference("cim:CurveData.Curve", curve), *lines]
-            )
+            lines += [] if rises else [literal(SEQUENCE, str(number))]
+            self._element("cim:CurveData", derived_id(curve, number), [reference("cim:CurveData.Curve", curve), *lines])
 
     def _properties(self, terms: list[Term], about: str, values: Values, depth: int) -> Iterator[str]:
         """A compound is an object with no id, inside its property."""
@@ -124,28 +136,37 @@ class Document:
                     yield from self._statements(term, about, values[term.member.name])
                 continue
             [(name, compound)] = step
+            inside = list(group)
+            lines = list(self._properties(inside, about, values, depth + 1))
+            if through := inside[0].through:
+                target = derived_id(compound, *lines, *map(values.get, through.within))
+                self.shared[target] = (f"cim:{compound}", lines)
+                yield reference(name, target)
+                continue
             yield f"<{name}><cim:{compound}>"
-            yield from (f" {line}" for line in self._properties(list(group), about, values, depth + 1))
+            yield from (f" {line}" for line in lines)
             yield f"</cim:{compound}></{name}>"
 
     def _statements(self, term: Term, about: str, value: Any) -> Iterator[str]:
         member = term.member
         if isinstance(member, Part):
             for number in range(1, len(member.entries(value)) + 1):
-                yield reference(term.name, _derived_id(about, term.name, number))
+                yield reference(term.name, derived_id(about, term.name, number))
         elif isinstance(member, cim.Points):
             for axis, declared in zip(AXES, member.axes, strict=False):
                 if unit := UNITS.get(declared.unit):
                     yield reference(f"cim:Curve.{axis}Unit", f"{CIM}UnitSymbol.{unit[0]}")
                     yield reference(f"cim:Curve.{axis}Multiplier", f"{CIM}UnitMultiplier.{unit[1]}")
         elif isinstance(member, cim.Link | cim.Links):
-            model = cim.target_of(member)
+            model = term.target
             for mrid in value if isinstance(member, cim.Links) else [value]:
                 target = self._id(model, mrid)
                 self.linked[target] = (model, mrid)
                 yield reference(term.name, target)
         elif term.name == term.own_name or not isinstance(member, cim.Choice | cim.YesNo):
             yield literal(term.name, _text(member, value))
+        elif isinstance(member, cim.Choice) and cim.class_name(member.enumeration) == "String":
+            yield literal(term.name, value)
         elif isinstance(member, cim.Choice):
             word = vocabulary.literals(member)[value]
             yield reference(term.name, f"{CIM}{cim.class_name(member.enumeration)}.{word}")

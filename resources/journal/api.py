@@ -1,0 +1,56 @@
+"""A journal's routes: list, read, and POST one entry or many."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from django.db.models import QuerySet
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from marketreg.core import cim
+from marketreg.core.api.openapi import FINDING, INTEGER, Named, Operation, array, record
+from marketreg.core.api.views import KindEndpoint, record_shape
+from marketreg.core.files.tables import Record
+from marketreg.core.findings import Place, Refused
+from resources.journal import recording
+from resources.journal.kinds import JournalKind
+
+OUTCOMES = ("created", "updated", "unchanged", "skipped")
+OUTCOME = Named("EntriesRecorded", record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING)))
+REPLACED = cim.detached(include_replaced=cim.YesNo(None, "Also what corrections have replaced."))
+
+
+class JournalEndpoint(KindEndpoint):
+    kind: ClassVar[JournalKind]
+    lookup_value_regex = "[0-9]+"
+
+    def describe_list(self) -> Operation:
+        listing = super().describe_list()
+        return replace(listing, parameters={**listing.parameters, **REPLACED})
+
+    def visible(self) -> QuerySet[Any]:
+        with_replaced = self.detail or self.query.get("include_replaced")
+        return self.kind.everything(self.user) if with_replaced else self.kind.visible(self.user)
+
+    def describe_create(self) -> Operation:
+        entry, any_success = record_shape(self.kind), "2XX"
+        summary = f"Record or correct {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
+        return Operation(summary, OUTCOME, {}, {"anyOf": [entry, array(entry)]}, any_success)  # type: ignore[arg-type]
+
+    def create(self, request: Request) -> Response:
+        recording.require_writer(self.kind, self.user)
+        data: Any = request.data
+        objects = data if isinstance(data, list) else [data]
+        if not (objects and all(isinstance(each, dict) for each in objects)):
+            raise Refused("The body must be an object, or an array of them.")
+        rows = (
+            Record(Place(row=number), *self.kind.schema.parse({name: each[name] for name in each if name != "id"}))
+            for number, each in enumerate(objects, 1)
+        )
+        report = recording.record(self.kind, rows, user=self.user)
+        counts = {outcome: report.counts[outcome] for outcome in OUTCOMES}
+        body = {**counts, "findings": [finding.as_json() for finding in report.findings]}
+        if counts["skipped"] == len(objects):
+            is_barred = all(finding.rule == self.kind.authority_rule for finding in report.findings)
+            return Response({"detail": report.findings[0].message, **body}, 403 if is_barred else 400)
+        return Response(body, 201 if counts["created"] or counts["updated"] else 200)

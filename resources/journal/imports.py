@@ -1,0 +1,69 @@
+"""Stores the entries of tables and of RDF."""
+
+from collections.abc import Iterator, Sequence
+
+from django.utils import timezone
+
+from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.provenance import note_files
+from marketreg.core.files.rdf.reading import Reader, holds
+from marketreg.core.files.sources import Sheet, Source, Unreadable
+from marketreg.core.files.tables import Record, Table, declared_columns
+from marketreg.core.findings import Forbidden, error, has_errors
+from resources.journal import recording
+from resources.journal.kinds import JournalKind, journals
+from resources.journal.layouts import layout_of
+
+
+def _in_graph(source: Source, options: ImportOptions) -> list[JournalKind]:
+    return [kind for kind in journals() if options.kind in (None, kind) and holds(source.graph, [kind.model])]
+
+
+def recognises(source: Source, options: ImportOptions) -> bool:
+    return bool(_in_graph(source, options)) or any(layout_of(sheet, options) for sheet in source.sheets)
+
+
+def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
+    report, stored = Report(), []
+    for source in sources:
+        before = report.counts["created"] + report.counts["updated"]
+        for kind, rows in _deliveries(source, sources, options, report):
+            options.progress(f"Reading {source.name} as {kind.name}")
+            try:
+                report.absorb(recording.record(kind, rows, user=options.user))
+            except Forbidden as refusal:
+                report.findings += refusal.findings
+        if report.counts["created"] + report.counts["updated"] > before:
+            stored.append(source)
+    note_files(stored, options, timezone.now())
+    return report
+
+
+def _deliveries(
+    source: Source, sources: Sequence[Source], options: ImportOptions, report: Report
+) -> Iterator[tuple[JournalKind, Iterator[Record]]]:
+    for kind in _in_graph(source, options):
+        reader = Reader.among(source, sources)
+        yield kind, (row for _, row in reader.records([kind.model]))
+        report.findings += reader.findings
+    for sheet in source.sheets:
+        if (layout := layout_of(sheet, options)) is None:
+            continue
+        if len(layout.kinds) == 1:
+            yield layout.kinds[0], _rows(sheet, layout.header, layout.kinds[0], options, report)
+        else:
+            message = f"The columns suit {' and '.join(kind.name for kind in layout.kinds)} alike. Give --kind."
+            report.findings.append(error("file.layout", message, place=sheet.at(layout.header)))
+
+
+def _rows(sheet: Sheet, header: int, kind: JournalKind, options: ImportOptions, report: Report) -> Iterator[Record]:
+    table = Table(sheet, header, declared_columns(kind.columns), options, key=kind.model.natural_key[0])
+    try:
+        # A column that is not understood may be part of the key, so no row is taken without it unasked.
+        if has_errors(table.findings) and not options.skip_invalid:
+            report.counts["skipped"] += sum(1 for _ in table.records())
+        else:
+            yield from table.records()
+    except Unreadable as problem:
+        report.findings.append(problem.finding)
+    report.findings += table.findings
