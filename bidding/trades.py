@@ -92,7 +92,7 @@ def _check_generators(rows: Sequence[Record]) -> None:
     versions = ResourceVersion.objects.filter(
         superseded_at=None, resource__mrid__among={row.values["resource"] for row in rows}
     )
-    held = defaultdict(list)
+    held: dict[tuple[str, Any], list[Any]] = defaultdict(list)
     for mrid, owner, *period in versions.values_list(
         "resource__mrid", "registration__market_participant", "valid_from", "valid_to"
     ):

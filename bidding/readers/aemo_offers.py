@@ -75,7 +75,9 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
     periods: dict[tuple[Any, ...], list[Record]] = defaultdict(list)
     other_services: Counter[tuple[str, str]] = Counter()
     for source in sources:
-        rows = mms.read(source.sheets[0], TABLES, found.findings, required=REQUIRED, only=("BIDTYPE", "ENERGY"))
+        rows = mms.read(
+            source.sheets[0], TABLES, found.findings, required=REQUIRED, only=("BIDTYPE", "ENERGY"), options=options
+        )
         for table, record in rows:
             if record is None:
                 other_services[source.name, table] += 1

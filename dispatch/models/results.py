@@ -34,7 +34,7 @@ def result(noun: str, *more_of_key: str, time: str = START, plural: str = "") ->
 
 
 class Result(Entry):
-    cim_class = None
+    cim_class: Any = None
     cim_targets: dict[str, Any] = {"resource": RegisteredResource}
 
     # A constraint would cost a look-up a row, and a resource is never deleted.

@@ -20,4 +20,4 @@ def read(source: Source, kind: str, options: ImportOptions, report: Report) -> I
     """Findings about the file as a whole go into the report."""
     if source.graph:
         return rdf.read(source, kind, report)
-    return aemo.read(source, kind, report) if aemo.holds(source, kind) else table.read(source, kind, options, report)
+    return (aemo if aemo.holds(source, kind) else table).read(source, kind, options, report)

@@ -7,7 +7,7 @@ from typing import Any
 from dispatch.intervals import INTERVAL
 from marketreg.core import cim
 from marketreg.core.files import mms
-from marketreg.core.files.options import Report
+from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Place, warning
@@ -34,16 +34,18 @@ def holds(source: Source, kind: str) -> bool:
     return not mms.table_names(source).isdisjoint(TABLES[kind])
 
 
-def _rows(source: Source, kind: str, findings: list[Finding], only: tuple[str, str] | None = None) -> Iterator[Record]:
+def _rows(
+    source: Source, kind: str, options: ImportOptions, findings: list[Finding], only: tuple[str, str] | None = None
+) -> Iterator[Record]:
     required = dict.fromkeys(TABLES[kind], tuple(FIELDS[kind]))
-    rows = mms.read(source.sheets[0], TABLES[kind], findings, required=required, only=only)
+    rows = mms.read(source.sheets[0], TABLES[kind], findings, required=required, only=only, options=options)
     return (record for _, record in rows if record)
 
 
-def read(source: Source, kind: str, report: Report) -> Iterator[Record]:
-    intervened = _interventions(source) if kind == "dots" else set()
+def read(source: Source, kind: str, options: ImportOptions, report: Report) -> Iterator[Record]:
+    intervened = _interventions(source, options) if kind == "dots" else set()
     passed_over = 0
-    for place, row, findings in _rows(source, kind, report.findings):
+    for place, row, findings in _rows(source, kind, options, report.findings):
         values = {name: row.get(column) for column, name in FIELDS[kind].items()}
         if kind == "readings":
             # It is stamped with the end of the interval at whose start it was measured.
@@ -61,8 +63,8 @@ def read(source: Source, kind: str, report: Report) -> Iterator[Record]:
         report.findings.append(warning("file.skipped", message, place=Place(source.name)))
 
 
-def _interventions(source: Source) -> set[tuple[Any, Any]]:
-    rows = _rows(source, "dots", [], only=("INTERVENTION", "1"))
+def _interventions(source: Source, options: ImportOptions) -> set[tuple[Any, Any]]:
+    rows = _rows(source, "dots", options, [], only=("INTERVENTION", "1"))
     return {(row.get("DUID"), row.get("SETTLEMENTDATE")) for _, row, _ in rows if row.get("INTERVENTION")}
 
 

@@ -22,7 +22,7 @@ class Numbered(Kind):
     """Records that are known by a number."""
 
     key = "id"
-    search_fields = ("resource__mrid",)
+    search_fields: ClassVar[tuple[str, ...]] = ("resource__mrid",)
     own_members: ClassVar[dict[str, cim.Member]] = {}
 
     @cached_property

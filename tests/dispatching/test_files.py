@@ -95,3 +95,19 @@ def test_aemo_dispatch_of_2018(shared, market):
     call_command("recompute", "--from", "2018-05-01", "--to", "2018-06-01")
     assert Counter(stored("compliant_indicator")) == {True: 2444, False: 432, None: 4}
     assert counts(import_files(*files)) == (0, 0, 5760, 0)
+
+
+def test_an_aemo_file_that_a_spreadsheet_saved_again_is_settled_by_its_columns(dispatcher, reader, tmp_path):
+    def scada(*rows):
+        head = "I;DISPATCH;UNIT_SCADA;1;SETTLEMENTDATE;DUID;SCADAVALUE\n"
+        return written(tmp_path, head + "".join(f"D;DISPATCH;UNIT_SCADA;1;{row}\n" for row in rows))
+
+    assert counts(import_files(scada("02/03/2026 08:05;G1;1,250", "14/03/2026 08:05;G1;4,5"))) == (2, 0, 0, 0)
+    unsettled = scada("03/04/2026 08:05;G1;7")
+    assert "--date-order" in next(each.message for each in import_files(unsettled).findings if each.is_error)
+    assert counts(import_files(unsettled, date_order="mdy")) == (1, 0, 0, 0)
+    assert [(each["measured_at"], each["mw"]) for each in reader.all("readings")] == [
+        ("2026-03-01T14:00:00-08:00", 1.25),
+        ("2026-03-13T15:00:00-07:00", 4.5),
+        ("2026-03-03T14:00:00-08:00", 7),
+    ]

@@ -17,9 +17,10 @@ def test_the_feed_tells_each_participant_of_its_own_results_and_trades(engine, t
         engine.post("awards/", [award(), award("G2", "2090-06-15 11:00"), award("THEIRS")])
     for quantity in (5, 6, 6):
         seller.post("trades/", TERMS | {"trade_quantity": quantity})
-    shares = [event["data"] for event in told(engine, "awards.recorded")]
-    assert [(each["market_participant"], each["rows"]) for each in shares] == [("A", 2), ("B", 1)]
-    assert shares[0]["last_time"] == "2090-06-15T11:00:00-07:00"
-    assert [event["data"] for event in told(Api(trader), "awards.recorded", "trades.recorded")] == shares[:1]
-    assert [event["data"]["trade_quantity"] for event in told(seller, "trades.recorded")] == [5, 6]
-    assert told(stranger, "awards.recorded", "trades.recorded") == []
+    for client, resources in ((engine, ["G1", "G2", "THEIRS"]), (Api(trader), ["G1", "G2"])):
+        [event] = told(client, "awards.stored")
+        listed = client.read(f"http://testserver/api/v1/{event['data']['path']}")["results"]
+        assert (event["data"]["rows"], [each["resource"] for each in listed]) == (len(resources), resources)
+    assert [entry["user"] for entry in engine.all("audit-log", subject="awards")] == [engine.user.username]
+    assert [event["data"]["trade_quantity"] for event in told(seller, "trades.stored")] == [5, 6]
+    assert told(stranger, "awards.stored", "trades.stored") == []

@@ -6,6 +6,7 @@ route that matches none fails the test. Where a path names a record, it is one o
 
 from django.contrib import admin
 
+from dispatch.result_kinds import RESULTS
 from marketreg.core.models import STAFF as STAFF_ROLES
 from resources.kinds import REFERENCE_KINDS, RESOURCE_KINDS
 
@@ -35,12 +36,13 @@ def pages(kinds):
 PARTIES = [kind for kind in REFERENCE_KINDS if kind.name in ("participants", "scheduling-coordinators")]
 RESOURCES, REFERENCE = routes(RESOURCE_KINDS), routes(REFERENCE_KINDS)
 BIDS = "((generating-|load-|intertie-)?bids)"
-OF_MARKET = "bid-sets|default-bids|dots|readings|dispatch-replies"
+OF_MARKET = "bid-sets|default-bids|dots|readings|dispatch-replies|trades|" + routes(RESULTS)
 OWNED = f"({RESOURCES}|{routes(PARTIES)}|{BIDS}|resources|resource-versions|change-requests|{OF_MARKET})"
 MARKET_SETTINGS = "bidding_bidmarket|bidding_bidpricecap|dispatch_tolerance"
 SETTINGS = f"admin:(resources_(marketprofile|leadtime|holiday|approvalstage)|{MARKET_SETTINGS})"
 ACCOUNTS = "admin:(core_user|resources_affiliation|operating_webhook)"
-MARKET_PAGES = "bidding_resourcebid|dispatch_dotinstruction"
+MARKET_PAGES = "bidding_resourcebid|dispatch_dotinstruction|dispatch_dispatchinstreply"
+JOURNAL_PAGES = f"({pages(RESULTS)}|admin:bidding_trade)"
 OWNED_PAGES = (
     f"({pages([*RESOURCE_KINDS, *PARTIES])}|admin:(resources_(registeredresource|changerequest)|{MARKET_PAGES}))"
 )
@@ -60,9 +62,11 @@ TABLE = [
     # The API: bids. An admin passes the door, and is then refused each bid, for it acts for no participant.
     (f"POST {BIDS}-list", ADMIN | OWNER | RIVAL),
     (f"POST {BIDS}-(cancel|copy)", OWNER),
+    ("POST trades-list", ADMIN | OWNER | RIVAL),
     ("GET (standing-bids|must-offer)-list", ANY_ROLE),
     # The API: dispatch
     ("POST ((dots|readings)-list|dots-issue)", DISPATCHERS),
+    (f"POST {routes(RESULTS)}-list", DISPATCHERS),
     ("POST dots-reply", OWNER),
     ("GET (clearing-inputs|compliance|capability|dispatch-batches)-list", ANY_ROLE),
     ("GET dispatch-batches-detail", STAFF),
@@ -86,6 +90,12 @@ TABLE = [
     (rf"(\w+ {SETTINGS}_add|POST {SETTINGS}_change)", ADMIN),
     (rf"\w+ ({SETTINGS}|admin:core_importedfile|admin:operating_auditentry)_(changelist|{READ_PAGES})", STAFF),
     (rf"(\w+ {pages(REFERENCE_KINDS)}_add|POST {pages(REFERENCE_KINDS)}_change)", REGISTRARS),
+    (rf"(\w+ {pages(RESULTS)}_add|POST {pages(RESULTS)}_change)", DISPATCHERS),
+    (r"\w+ admin:bidding_trade_add", ADMIN | OWNER | RIVAL),
+    ("POST admin:bidding_trade_change", ADMIN | OWNER),
+    ("POST admin:dispatch_dispatchinstreply_change", NOBODY),
+    (f"GET {JOURNAL_PAGES}_changelist", ANY_ROLE),
+    (f"GET {JOURNAL_PAGES}_{READ_PAGES}", STAFF | OWNER),
     (rf"\w+ {pages(RESOURCE_KINDS)}_add", REGISTRARS | OWNER | RIVAL),
     (f"POST {pages(RESOURCE_KINDS)}_change", REGISTRARS | OWNER),
     (rf"\w+ ({OWNED_PAGES}|{pages(REFERENCE_KINDS)})_(changelist|find|suggest)", ANY_ROLE),

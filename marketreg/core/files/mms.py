@@ -1,13 +1,16 @@
 """AEMO's MMS files: `C` rows are comments, and an `I` row heads the `D` rows after it."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
+from itertools import islice, takewhile
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from marketreg.core import cim, values
+from marketreg.core.files import spelling
+from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Sheet, Source, Unreadable
-from marketreg.core.files.spelling import date_orders, date_speller
-from marketreg.core.files.tables import Record
+from marketreg.core.files.tables import EVIDENCE_ROWS, Record
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import unreadable
 
@@ -18,8 +21,32 @@ ZONE = ZoneInfo("Etc/GMT-10")
 class Time(cim.DateTime):
     @staticmethod
     def convert(raw: Any) -> Any:  # type: ignore[override]
-        # A spreadsheet that saves the file again puts the day first, or the month.
-        return values.parse_time(date_speller(date_orders([raw]))(raw) if isinstance(raw, str) else raw, ZONE)
+        return values.parse_time(raw, ZONE)
+
+
+class _Column:
+    """A spreadsheet that saves the file again spells dates and numbers its own way, which the column then shows."""
+
+    def __init__(self, member: cim.Member, sheet: Sheet, header: int, at: int, options: ImportOptions) -> None:
+        self.member, self.sheet, self.header, self.at, self.options = member, sheet, header, at, options
+
+    def parse(self, cell: Any) -> Any:
+        try:
+            return self.member.parse(cell)
+        except values.BadValue:
+            if not (isinstance(cell, str) and isinstance(self.member, cim.Bounded | Time)):
+                raise
+        return self.member.parse(self._respell(cell))
+
+    @cached_property
+    def _respell(self) -> spelling.Respell:
+        below = islice(self.sheet.rows(), self.header + 1, self.header + EVIDENCE_ROWS)
+        cells = [row[self.at] for row in takewhile(lambda row: _tag(row) != "I", below) if len(row) > self.at]
+        mark, order = self.options.decimal_mark, self.options.date_order
+        if isinstance(self.member, Time):
+            return spelling.date_speller({order} if order else spelling.date_orders(cells))
+        marks = {mark} if mark else spelling.decimal_marks(cells)
+        return spelling.number_speller(marks, point_is_usual=self.sheet.delimiter != ";")
 
 
 def _tag(row: list[Any]) -> str:
@@ -51,6 +78,7 @@ def read(
     required: Mapping[str, Collection[str]],
     key: str = "DUID",
     only: tuple[str, str] | None = None,
+    options: ImportOptions | None = None,
 ) -> Iterator[tuple[str, Record | None]]:
     """Each data row, with its table's name. Rows that are not wanted come as None.
 
@@ -58,7 +86,7 @@ def read(
     `only` is a column and the one value of it that is wanted, in the tables that have it.
     """
     table, width, count, footer = "", 0, 0, None
-    readers: list[tuple[str, int, cim.Member, dict[Any, Any]]] = []
+    readers: list[tuple[str, int, _Column, dict[Any, Any]]] = []
     sieve: int | None = None
     for index, row in enumerate(sheet.rows()):
         tag = _tag(row)
@@ -69,7 +97,11 @@ def read(
             if missing := [name for name in required.get(table, ()) if name not in titles[4:]]:
                 raise Unreadable(f"Table {table} lacks {', '.join(missing)}.", sheet.at(index), "file.missing-column")
             wanted = tables.get(table, {}).items()
-            readers = [(name, titles.index(name, 4), parser, {}) for name, parser in wanted if name in titles[4:]]
+            found = [(name, titles.index(name, 4), parser) for name, parser in wanted if name in titles[4:]]
+            readers = [
+                (name, at, _Column(parser, sheet, index, at, options or ImportOptions()), {})
+                for name, at, parser in found
+            ]
             sieve = titles.index(only[0], 4) if only and only[0] in titles[4:] else None
             if table not in tables:
                 findings.append(warning("file.skipped", f"Table {table} is not read.", place=sheet.at(index)))
@@ -94,7 +126,7 @@ def read(
 
 
 def _parse(
-    row: list[Any], width: int, readers: list[tuple[str, int, cim.Member, dict[Any, Any]]], required: Collection[str]
+    row: list[Any], width: int, readers: list[tuple[str, int, _Column, dict[Any, Any]]], required: Collection[str]
 ) -> tuple[dict[str, Any], list[Finding]]:
     if len(row) < width or any(row[width:]):
         return {}, [error("file.row-width", f"The row has {len(row)} cells and its header {width}.")]

@@ -1,23 +1,25 @@
-"""Events for trades and market results. A trade has its own; results come in bulk, and have one for each owner."""
+"""Events and audit entries for trades and market results. Results come in bulk, and are told of as instructions are."""
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 from django.db.models import Count, Max, Min, QuerySet, Subquery
 from django.dispatch import receiver
 
 from bidding.trades import TRADES, TradeKind
+from dispatch.kinds import DOTS
 from dispatch.result_kinds import RESULTS, ResultKind
+from dispatch.signals import Share
+from marketreg.core import bulk
 from marketreg.core.models import User
 from marketreg.core.schema import Values
-from marketreg.operating.feed.sources import Source
+from marketreg.operating.audit.log import note
+from marketreg.operating.feed import batches
+from marketreg.operating.feed.sources import SOURCES, Source
 from marketreg.operating.models import Event
 from resources.journal.kinds import JournalKind
 from resources.journal.recording import entries_stored
-
-TIMES = ("first_time", "last_time")
 
 
 class EveryTrade(TradeKind):
@@ -31,27 +33,20 @@ class EveryTrade(TradeKind):
 
 @receiver(entries_stored)
 def announce(kind: JournalKind, ids: list[int], now: datetime, **_: Any) -> None:
-    event = partial(Event, at=now, kind=kind.name, verb="recorded")
+    note("stored", str(kind.model._meta.verbose_name_plural), f"{min(ids)} to {max(ids)}", rows=len(ids))
     if isinstance(kind, ResultKind):
-        events = [
-            event(key=str(share["first_id"]), owner=share["market_participant"] or "", copy=share)
-            for share in _shares(kind, ids)
-        ]
+        batches.announce_batch(kind.name, _shares(kind, ids), now)
     else:
-        events = [event(key=str(pk), row=pk) for pk in ids]
-    Event.objects.bulk_create(events)
+        bulk.copy_rows(Event, [{"at": now, "kind": kind.name, "verb": "stored", "key": pk, "row": pk} for pk in ids])
 
 
-def _shares(kind: ResultKind, ids: list[int]) -> QuerySet[Any]:
+def _shares(kind: ResultKind, ids: list[int]) -> list[Share]:
     owner, time = Subquery(kind.registration.values("registration__market_participant")), kind.model.time
     by_owner = kind.model.objects.filter(pk__among=ids).values(market_participant=owner)
-    return by_owner.annotate(
+    figures = by_owner.annotate(
         rows=Count("id"), first_id=Min("id"), last_id=Max("id"), first_time=Min(time), last_time=Max(time)
-    ).order_by("first_id")
-
-
-def _summaries(events: Sequence[Event]) -> list[Values]:
-    return [event.copy | {name: datetime.fromisoformat(event.copy[name]) for name in TIMES} for event in events]
+    )
+    return [Share(**each) for each in figures.order_by("first_id")]
 
 
 def _trades(events: Sequence[Event]) -> list[Values]:
@@ -59,6 +54,7 @@ def _trades(events: Sequence[Event]) -> list[Values]:
     return [record | {"superseded_at": None} for record in TRADES.records([rows[event.row] for event in events])]
 
 
-Source(EveryTrade(TRADES.name, TRADES.model), ("recorded",), _trades, copied=False, in_snapshot=False).register()
+Source(EveryTrade(TRADES.name, TRADES.model), ("stored",), _trades, copied=False).register()
 for results in RESULTS:
-    Source(results, ("recorded",), _summaries, copied=False, in_snapshot=False).register()
+    batches.TIMES[results.name] = results.model.time
+    SOURCES[DOTS.name]._replace(kind=results).register()
