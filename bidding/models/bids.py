@@ -20,8 +20,6 @@ SECTIONS = (LIMITS, COMMITMENT, REDUCTION, cim.GENERAL)
 
 class Bid(models.Model):
     cim_properties: dict[str, Any] = {
-        "mrid": "IdentifiedObject.mRID",
-        "name": "IdentifiedObject.name",
         "product_bids": "Bid.ProductBids",
         "comment": "Document.comment",
         "revision_number": "Document.revisionNumber",
@@ -260,8 +258,6 @@ class InterTieBid(ResourceBid):
 @immutable
 class BidSet(models.Model):
     """Bids of one participant that exclude one another. The first bid to name a set creates it."""
-
-    cim_properties = {"name": "IdentifiedObject.name"}
 
     market_participant = cim.Link(MarketParticipant, None, "Whose set it is.")
     name = cim.Text("name", "What its bids give as their bid set.", required=True)

@@ -184,7 +184,6 @@ class Reading(Series):
 class DispatchInstReply(models.Model):
     """A participant's answer to an instruction. Of several, the last counts."""
 
-    cim_properties = {"description": "IdentifiedObject.description"}
     cim_targets = Series.cim_targets
 
     instruction = models.ForeignKey(DotInstruction, models.PROTECT, related_name="replies", db_constraint=False)

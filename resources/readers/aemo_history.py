@@ -54,7 +54,7 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
     units: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for source in sources:
-        for table, record in mms.read(source.sheets[0], TABLES, intake.findings, required=REQUIRED):
+        for table, record in mms.read(source.sheets[0], TABLES, intake.findings, required=REQUIRED, options=options):
             if record is None:
                 intake.skip()
             elif not intake.lacks(record, *REQUIRED[table]):

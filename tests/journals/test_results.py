@@ -83,8 +83,9 @@ def test_a_table_is_told_by_its_columns_or_else_asks_for_its_kind(engine, trader
     assert rules(run(energy, user=trader).findings) == ["result.authority"]
     assert counts(run(energy, dry_run=True)) == counts(run(energy)) == (1, 0, 0, 0)
     assert engine.all("expected-energy")[0]["expected_mwh"] == 12.5
-    prices = "resource,interval_start_time,lmp\nG1,2090-06-15 10:00,30\n"
+    prices = "resource,interval_start_time,lmp\nG1,2090-06-15 10:00,-$30\n"
     assert counts(run(prices)) == (1, 0, 0, 0)
+    assert engine.all("ex-post-results")[0]["lmp"] == -30
     status = "resource,interval_start_time,resource_status\nG1,2090-06-15 10:00,Y\n"
     assert "dispatch-results and mitigation-statuses" in run(status).findings[0].message
     assert counts(run(status, kind=KINDS["mitigation-statuses"])) == (1, 0, 0, 0)

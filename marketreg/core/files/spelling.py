@@ -14,6 +14,7 @@ Respell = Callable[[str], str]
 
 _SPACING = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
 _ACCOUNTING = re.compile(r"\(([0-9][0-9.,]*)\)|([0-9][0-9.,]*)-")
+_AFTER_CURRENCY = re.compile(r"(-?)\$\s?(-?[0-9].*)")
 _SERIAL = re.compile(r"[1-9][0-9]{4}([.,][0-9]+)?")
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|\d*)(\.\d*)?([eE][+-]?\d+)?%?")
@@ -37,6 +38,9 @@ def without_unit(cell: Any, unit: str) -> Any:
     """Only the field's own unit is dropped: 20 kW must not become 20 MW."""
     if unit and isinstance(cell, str) and (text := cell.strip()).endswith(unit) and text != unit:
         return text.removesuffix(unit)
+    # A spreadsheet's currency format puts the sign of a price before it.
+    if unit.startswith("$") and isinstance(cell, str) and (match := _AFTER_CURRENCY.fullmatch(cell.strip())):
+        return match[1] + match[2]
     return cell
 
 
