@@ -193,9 +193,10 @@ def test_every_member_of_bids_and_dispatch_is_in_the_admin_and_the_api(standard,
         assert shapes[model.__name__]["properties"].keys() >= schema_of(model).members.keys()
     for model, resource in ((GeneratingBid, "G1"), (LoadBid, "L1")):
         form = signed_in(trader).get(reverse("admin:bidding_enter"), {"resource": resource, "trading_date": open_day()})
-        inputs = set(re.findall(r' name="([\w-]+)"', form.text))
-        for name, member in schema_of(model).members.items():
-            assert name in inputs or not member.editable or name in SET_BY_THE_GRID, name
+        # A limit has an input in each period's row.
+        inputs = set(re.findall(r' name="(?:\d+_\d+-)?([\w-]+)"', form.text))
+        wanted = {name for name, member in schema_of(model).members.items() if member.editable}
+        assert wanted - inputs - set(SET_BY_THE_GRID) == set()
     fields = {name: field for name, field in DOTS.columns.items() if getattr(field, "model", None) and field.editable}
     instruct(dot(5, 50) | {name: sample(field) for name, field in fields.items() if name not in dot(5, 50)})
     page = signed_in(trader).get(
