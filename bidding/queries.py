@@ -49,10 +49,7 @@ def stored(rows: Iterable[Any], at: datetime | None = None) -> dict[int, Values]
     ids: dict[Any, list[int]] = defaultdict(list)
     for row in rows:
         ids[BID_CLASSES[row.bid_class]].append(row.pk)
-    records = bulk.read_records(ids)
-    for record in records.values() if at else ():
-        record["product_bids"] = [p for p in record["product_bids"] if p["start_time"] <= at < p["stop_time"]]
-    return records
+    return bulk.read_records(ids, {ProductBid: Q(start_time__lte=at, stop_time__gt=at)} if at else None)
 
 
 def offers(rows: Sequence[Any], at: datetime | None = None) -> dict[int, Offer]:

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import connection, models
 
 from marketreg.core import exact_json
-from marketreg.core.schema import Part, Values, schema_of, without_blanks
+from marketreg.core.schema import Part, Values, schema_of
 
 
 @models.ForeignKey.register_lookup
@@ -20,7 +20,13 @@ class Among(models.Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s)", [*params, list(self.rhs)]
+        return f"{column} = ANY(%s)", [*params, _array(self.rhs)]
+
+
+def _array(values: Iterable[Any]) -> Any:
+    """psycopg writes a list element by element, in Python. Ids, the usual case, are quicker written here."""
+    values = list(values)
+    return f"{{{','.join(map(str, values))}}}" if set(map(type, values)) == {int} else values
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -67,8 +73,10 @@ def copy_records(model: type[models.Model], records: Mapping[int, Values]) -> No
         copy_rows(part.model, [entry | {part.link.name: pk} for pk, value in owners for entry in part.entries(value)])
 
 
-def read_records(ids_by_model: Mapping[type[models.Model], Collection[int]]) -> dict[int, Values]:
-    """Records with their parts, by id. The classes given share one sequence of ids."""
+def read_records(
+    ids_by_model: Mapping[type[models.Model], Collection[int]], only: Mapping[Any, models.Q] | None = None
+) -> dict[int, Values]:
+    """Records with their parts, by id. The classes given share one sequence of ids. `only` narrows a part's rows."""
     records: dict[int, Values] = {}
     parts: dict[Any, Part] = {}
     for model, ids in ids_by_model.items():
@@ -76,7 +84,7 @@ def read_records(ids_by_model: Mapping[type[models.Model], Collection[int]]) -> 
         parts.update({part.model: part for part in schema_of(model).parts.values()})
     for part in _held(list(parts.values()), records):
         rows = part.model._base_manager.filter(**{f"{part.link.name}__among": records}).order_by("pk")
-        for owner, entry in _rows(rows, part.link.attname):
+        for owner, entry in _rows(rows.filter((only or {}).get(part.model, models.Q())), part.link.attname):
             if part.many:
                 records[owner].setdefault(part.name, []).append(entry)
             else:
@@ -94,14 +102,16 @@ def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
         for part in parts
     )
     with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [list(owners)])
+        cursor.execute(
+            f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [_array(owners)]
+        )
         return list(compress(parts, cursor.fetchone()))
 
 
 def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:
     names = list(schema_of(queryset.model).fields)
-    for pk, *cells in queryset.values_list(key, *names):
-        yield pk, without_blanks(dict(zip(names, cells, strict=True)))
+    for row in queryset.values_list(*names, key):
+        yield row[-1], {name: cell for name, cell in zip(names, row, strict=False) if cell is not None}
 
 
 def analyse(tables: Iterable[type[models.Model]]) -> None:

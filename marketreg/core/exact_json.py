@@ -7,25 +7,29 @@ from typing import Any
 
 import orjson
 from django.db import models
+from django.utils import timezone
 from django.utils.functional import Promise
 
 from marketreg.core.values import local, plain
 
 
-def _encode(value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return orjson.Fragment(plain(value))
-    if isinstance(value, datetime):
-        return local(value).isoformat()
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, Promise):
-        return str(value)
-    raise TypeError(f"{type(value).__name__} has no JSON form.")
-
-
 def dumps(value: Any) -> bytes:
-    return orjson.dumps(value, default=_encode, option=orjson.OPT_PASSTHROUGH_DATETIME)
+    zone: list[Any] = []
+
+    def encode(other: Any) -> Any:
+        if isinstance(other, Decimal):
+            return orjson.Fragment(plain(other))
+        if isinstance(other, datetime):
+            # Finding the market's zone costs more than using it, so it is found once.
+            zone[:] = zone or [timezone.get_current_timezone()]
+            return local(other, zone[0]).isoformat()
+        if isinstance(other, date | time):
+            return other.isoformat()
+        if isinstance(other, Promise):
+            return str(other)
+        raise TypeError(f"{type(other).__name__} has no JSON form.")
+
+    return orjson.dumps(value, default=encode, option=orjson.OPT_PASSTHROUGH_DATETIME)
 
 
 def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -59,6 +59,8 @@ def parse_text(raw: Any) -> str:
 
 def parse_number(raw: Any) -> Decimal:
     """An exact decimal, rounded to six places."""
+    if type(raw) is int and abs(raw) < LARGEST:
+        return Decimal(raw)
     if isinstance(raw, bool) or not _NUMBER.fullmatch(text := str(raw).strip()):
         raise BadValue(f"{quoted(raw)} is not a number. Write it like 1234.5, with no unit.")
     try:
@@ -120,14 +122,16 @@ def start_of_day(day: date) -> datetime:
 
 def plain(number: Decimal | int) -> str:
     """A number with no exponent and no trailing zeros."""
-    text = format(number, "f")
+    # str() is the quicker, and differs only where it would use an exponent.
+    if "E" in (text := str(number)) or isinstance(number, float):
+        text = format(number, "f")
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def local(moment: datetime) -> datetime:
+def local(moment: datetime, zone: tzinfo | None = None) -> datetime:
     """In the market's zone; or in UTC for times so remote that ISO 8601 cannot give their local offset."""
     try:
-        there = moment.astimezone(timezone.get_current_timezone())
+        there = moment.astimezone(zone or timezone.get_current_timezone())
     except OverflowError:
         return moment
     offset = there.utcoffset()

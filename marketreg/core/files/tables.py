@@ -1,10 +1,10 @@
 """Reads a sheet as a table: finds its header, matches its columns, and parses its cells."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, lru_cache
+from itertools import filterfalse, islice
 from typing import Any, NamedTuple
 
 from marketreg.core import cim
@@ -14,12 +14,16 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.findings import Finding, Place, error, warning
 from marketreg.core.schema import Values, unreadable
-from marketreg.core.values import BadValue, folded, nearest, quoted
+from marketreg.core.values import BadValue, folded, nearest, parse_number, quoted
 
 # The spelling of a column is judged from this many rows, so that a long table is read in flat memory.
 EVIDENCE_ROWS = 100_000
 _TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
 _RULINGS = frozenset({"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"})
+_SURELY_POINTED = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,13}(\.[0-9]{1,6})?")
+# How many of a column's texts are remembered with their values. The same few times and ids fill most long tables.
+_REMEMBERED = 20_000
 _FIGURE = re.compile(r"[-+\d\s.,'%eE]+|=.*")
 
 
@@ -52,6 +56,16 @@ class Record(NamedTuple):
 
 def is_empty(cell: Any) -> bool:
     return cell is ABSENT or cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _begins_plainly(row: Row) -> bool:
+    first, second = row[0], row[1]
+    return type(first) is type(second) is str and first[:1].isalnum() and second[:1].isalnum()
+
+
+@lru_cache(maxsize=100_000)
+def _is_total(text: str) -> bool:
+    return folded(text) in _TOTALS
 
 
 def find_header(sheet: Sheet, wanted: Iterable[str]) -> int | None:
@@ -102,14 +116,20 @@ class Table:
                 self.findings.append(error("file.unknown-column", message, field=quoted(title)[1:-1], place=place))
         return positions
 
-    def _filled_rows(self) -> Iterator[tuple[int, Row, int]]:
-        """Each row that is neither padding nor the header again, with its index and how many cells it fills."""
-        for index, row in islice(enumerate(self.sheet.rows()), self.header + 1, None):
+    def _filled_rows(self) -> Iterator[tuple[int, Row, bool]]:
+        """Each row that is neither padding nor the header again, with its index and whether it fills just one cell."""
+        first, is_text = self.header + 1, self.sheet.delimiter is not None
+        for index, row in islice(enumerate(self.sheet.rows()), first, None):
+            # Nearly every row of a long text file plainly has data, and is spared the tests below.
+            if is_text and index > first and len(row) > 1 and _begins_plainly(row):
+                if row != self.titles:
+                    yield index, row, False
+                continue
             filled = sum(1 for cell in row if not is_empty(cell))
             if not self.sheet.is_json and all(str(cell).strip() in _RULINGS for cell in row):
                 continue
-            if filled and row != self.titles and not (index == self.header + 1 and self._gives_units(row)):
-                yield index, row, filled
+            if filled and row != self.titles and not (index == first and self._gives_units(row)):
+                yield index, row, filled == 1
 
     def _gives_units(self, row: Row) -> bool:
         """Whether it only states the units that the columns are read in anyway."""
@@ -121,8 +141,11 @@ class Table:
         """The rows of data. Lone cells are held back until it shows whether they are notes below the table."""
         held: list[tuple[int, Row]] = []
         last = self.header
-        for index, row, filled in self._filled_rows():
-            if not self.sheet.is_json and self._may_be_note(row, filled, apart=bool(held) or index > last + 1):
+        for index, row, is_lone in self._filled_rows():
+            is_plain = not is_lone and type(row[0]) is str and row[0][:1].isalnum() and not _is_total(row[0])
+            if not (is_plain or self.sheet.is_json) and self._may_be_note(
+                row, is_lone, apart=bool(held) or index > last + 1
+            ):
                 held.append((index, row))
                 continue
             for entry in held:
@@ -135,11 +158,11 @@ class Table:
         for entry in held:
             self._pass_over(*entry)
 
-    def _may_be_note(self, row: Row, filled: int, *, apart: bool) -> bool:
+    def _may_be_note(self, row: Row, is_lone: bool, *, apart: bool) -> bool:
         first = next(cell for cell in row if not is_empty(cell))
-        if self.may_have_totals and folded(first) in _TOTALS:
+        if self.may_have_totals and _is_total(str(first)):
             return sum(not _FIGURE.fullmatch(str(cell)) for cell in row if not is_empty(cell)) == 1
-        if filled > 1 or len(self.positions) < 2:
+        if not is_lone or len(self.positions) < 2:
             return False
         at = self.positions.get(self.key, 0)
         return apart or at >= len(row) or is_empty(row[at]) or " " in str(first).strip()
@@ -153,11 +176,18 @@ class Table:
     @cached_property
     def _spellers(self) -> dict[str, spelling.Respell]:
         parsers = {name: self.columns[name].parser for name in self.positions}
-        sample = [row for _, row, _ in islice(self._filled_rows(), EVIDENCE_ROWS)]
+        judged = {name: set[str]() for name, p in parsers.items() if isinstance(p, cim.Bounded | cim.DateTime)}
+        rows = islice(self._filled_rows(), EVIDENCE_ROWS if judged else 0)
+        while batch := [row for _, row, _ in islice(rows, 2000)]:
+            for name, texts in judged.items():
+                at = self.positions[name]
+                texts.update([row[at] for row in batch if at < len(row) and isinstance(row[at], str)])
 
         def cells(name: str) -> list[Any]:
-            at, unit = self.positions[name], getattr(parsers[name], "unit", "")
-            return [spelling.without_unit(row[at], unit) for row in sample if at < len(row)]
+            """Of the numbers that can only have a decimal point, one is evidence enough."""
+            odd = list(filterfalse(_SURELY_POINTED.fullmatch, judged[name]))
+            witness = ["0.5"] if len(odd) < len(judged[name]) else []
+            return [spelling.without_unit(text, getattr(parsers[name], "unit", "")) for text in odd] + witness
 
         marks = {n: spelling.decimal_marks(cells(n)) for n, p in parsers.items() if isinstance(p, cim.Bounded)}
         table_marks = set().union(*marks.values())
@@ -177,21 +207,46 @@ class Table:
     def records(self) -> Iterator[Record]:
         """Each row's values. An empty cell is None; a column that the table lacks is left out."""
         readers = [
-            (name, index, parser, self._spellers.get(name))
+            (name, index, self._reader(name, parser), dict[str, Any]())
             for name, index in self.positions.items()
             if (parser := self.columns[name].parser)
         ]
+        width, is_regular, place_of = len(self.titles), not self._untitled, self.sheet.at
         for index, row in self._body():
-            values, findings = {}, self._check_width(row)
-            for name, position, parser, respell in readers:
-                cell = row[position] if position < len(row) else ABSENT
-                if cell is not ABSENT:
+            values, findings = {}, [] if is_regular and len(row) == width else self._check_width(row)
+            if len(row) < width:
+                row = [*row, *[ABSENT] * (width - len(row))]
+            for name, position, read, known in readers:
+                cell = row[position]
+                if type(cell) is str and cell in known:
+                    values[name] = known[cell]
+                elif cell is not ABSENT:
                     try:
-                        values[name] = parser.parse(self._meant(name, parser, respell, cell))
+                        value = values[name] = read(cell)
                     except BadValue as problem:
                         findings.append(unreadable(name, problem, self.range_rule))
-            place = self.sheet.at(index)
-            yield Record(place, values, [finding.about(values.get(self.key), place) for finding in findings])
+                        continue
+                    if type(cell) is str and len(known) < _REMEMBERED and not isinstance(value, dict | list):
+                        known[cell] = value
+            place = place_of(index)
+            yield Record(
+                place, values, findings and [finding.about(values.get(self.key), place) for finding in findings]
+            )
+
+    def _reader(self, name: str, parser: cim.Member) -> Callable[[Any], Any]:
+        respell = self._spellers.get(name)
+
+        def read(cell: Any) -> Any:
+            return parser.parse(self._meant(name, parser, respell, cell))
+
+        def read_number(cell: Any) -> Any:
+            return (Decimal(cell) or Decimal(0)) if type(cell) is str and _PLAIN_NUMBER.fullmatch(cell) else read(cell)
+
+        try:
+            takes_points = parser.convert is parse_number and read("1.234") == Decimal("1.234")
+        except BadValue:
+            takes_points = False
+        return read_number if takes_points else read
 
     def _meant(self, name: str, parser: cim.Member, respell: spelling.Respell | None, cell: Any) -> Any:
         """A cell as its parser should see it."""

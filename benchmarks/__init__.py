@@ -1,0 +1,1 @@
+"""Measures the product beside two baselines. `make bench` runs it; docs/performance.md explains it."""
