@@ -55,14 +55,14 @@ class ResourceKind(Kind):
         return access.narrow(self.model.states.at(as_of, known_at), user, "market_participant")
 
     def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return queryset.only("mrid", "resource_class")
+        return queryset.values_list("pk", "mrid", "resource_class", *queryset.query.annotation_select, named=True)
 
     def records(self, rows: Sequence[Any]) -> list[Values]:
         states = queries.states((row.pk, row.resource_class) for row in rows)
-        return [
-            schema_for(row.resource_class).whole(states[row.pk]) | {name: getattr(row, name) for name in PERIOD}
-            for row in rows
-        ]
+        records = [schema_for(row.resource_class).whole(states[row.pk]) for row in rows]
+        for record, row in zip(records, rows, strict=True):
+            record["valid_from"], record["valid_to"] = row.valid_from, row.valid_to
+        return records
 
 
 class ReferenceKind(Kind):

@@ -9,7 +9,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from bidding import queries, terms
+from bidding import queries
 from bidding.kinds import ALL_BIDS
 from bidding.models import ResourceBid
 from bidding.models.enums import Status
@@ -17,6 +17,7 @@ from bidding.models.fields import Day
 from bidding.offers import Verdict
 from bidding.operations import intake, lifecycle, must_offer
 from bidding.readers import documents
+from bidding.terms import Terms
 from marketreg.core import cim
 from marketreg.core.api import filters
 from marketreg.core.api.openapi import (
@@ -89,8 +90,9 @@ class BidEndpoint(KindEndpoint):
             raise Refused("The body must be a JSON object, or an array of them.")
         objects = [(Place(), data)] if is_one else [(Place(row=number), entry) for number, entry in enumerate(data, 1)]
         model = None if self.kind.model is ResourceBid else self.kind.model
-        offers = documents.offers_of(objects, terms.calendar(), model)
-        verdicts = intake.submit(offers, user=self.user, validate_only=bool(self.query.get("validate_only")))
+        terms, trial = Terms(), bool(self.query.get("validate_only"))
+        offers = documents.offers_of(objects, terms.calendar, model)
+        verdicts = intake.submit(offers, user=self.user, validate_only=trial, terms=terms)
         return self._one(verdicts[0]) if is_one and len(verdicts) == 1 else Response(verdicts_body(verdicts))
 
     def _one(self, verdict: Verdict) -> Response:

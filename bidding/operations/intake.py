@@ -29,10 +29,15 @@ from resources.timeline import START_OF_TIME
 
 @transaction.atomic
 def submit(
-    offers: Sequence[Offer], *, user: User | None, validate_only: bool = False, clock: Clock = timezone.now
+    offers: Sequence[Offer],
+    *,
+    user: User | None,
+    validate_only: bool = False,
+    clock: Clock = timezone.now,
+    terms: Terms | None = None,
 ) -> list[Verdict]:
     """With no user, this is the operator's load or a generated bid: neither authority nor the gate is checked."""
-    received_at, terms = clock(), Terms()
+    received_at, terms = clock(), terms or Terms()
     placed = [offer for offer in offers if offer.is_placed]
     if not validate_only:
         slots.hold({offer.resource for offer in placed})

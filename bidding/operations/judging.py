@@ -30,7 +30,8 @@ class Judge:
             mrids = {offer.resource for offer in placed}
             timelines = registry.timelines(mrids, during=during)
             # A resource whose registration begins after the bid exists all the same.
-            timelines |= registry.timelines(mrids - timelines.keys())
+            if later := mrids - timelines.keys():
+                timelines |= registry.timelines(later)
         self.timelines = timelines or {}
         self.must_run: dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]] = defaultdict(
             lambda: defaultdict(list)

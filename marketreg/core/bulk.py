@@ -1,6 +1,7 @@
 """Reads and writes whose number of statements does not depend on the number of rows."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -80,11 +81,10 @@ def read_records(
     records: dict[int, Values] = {}
     parts: dict[Any, Part] = {}
     for model, ids in ids_by_model.items():
-        records.update(_rows(model._base_manager.filter(pk__among=ids), "pk"))
+        records.update(_rows(model, "pk", ids))
         parts.update({part.model: part for part in schema_of(model).parts.values()})
     for part in _held(list(parts.values()), records):
-        rows = part.model._base_manager.filter(**{f"{part.link.name}__among": records}).order_by("pk")
-        for owner, entry in _rows(rows.filter((only or {}).get(part.model, models.Q())), part.link.attname):
+        for owner, entry in _rows(part.model, part.link.attname, records, (only or {}).get(part.model)):
             if part.many:
                 records[owner].setdefault(part.name, []).append(entry)
             else:
@@ -108,20 +108,35 @@ def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
         return list(compress(parts, cursor.fetchone()))
 
 
-def _rows(queryset: Any, key: str) -> Iterable[tuple[int, Values]]:
-    names = list(schema_of(queryset.model).fields)
-    for row in queryset.values_list(*names, key):
-        yield row[-1], {name: cell for name, cell in zip(names, row, strict=False) if cell is not None}
+@lru_cache(maxsize=500)
+def _selection(model: Any, key: str, only: models.Q | None) -> tuple[str, Sequence[Any], dict[int, Any]]:
+    """A statement, its parameters after the ids, and its converters. Compiling it takes longer than running it."""
+    rows = model._base_manager.filter(**{f"{key}__among": [0]}).filter(only or models.Q())
+    rows = rows.order_by() if key == "pk" else rows.order_by("pk")
+    compiler = rows.values_list(*schema_of(model).fields, key).query.get_compiler(connection=connection)
+    statement, parameters = compiler.as_sql()
+    return statement, parameters[1:], compiler.get_converters([column for column, _, _ in compiler.select])
 
 
-def analyse(tables: Iterable[type[models.Model]]) -> None:
-    """Update the planner's statistics after a large write. Without them it joins these tables in quadratic time.
-
-    Autovacuum would do so in the end, but an embedded server that runs for one command stops before it can.
-    """
-    names = ", ".join(connection.ops.quote_name(table._meta.db_table) for table in tables)
+def _rows(model: Any, key: str, ids: Collection[int], only: models.Q | None = None) -> Iterable[tuple[int, Values]]:
+    """Each row's key, and its values that are not blank. Most columns are blank throughout, and are dropped whole."""
+    statement, parameters, converters = _selection(model, key, only)
     with connection.cursor() as cursor:
-        cursor.execute(f"ANALYZE {names}")
+        cursor.execute(statement, [_array(ids), *parameters])
+        columns: list[Sequence[Any]] = list(zip(*cursor.fetchall(), strict=True))
+    if not columns:
+        return []
+    for index, (functions, expression) in converters.items():
+        for convert in functions:
+            columns[index] = [convert(cell, expression, connection) for cell in columns[index]]
+    keys = columns.pop()
+    records: list[Values] = [{} for _ in keys]
+    for name, column in zip(schema_of(model).fields, columns, strict=True):
+        if column[0] is not None or column.count(None) < len(column):
+            for record, cell in zip(records, column, strict=True):
+                if cell is not None:
+                    record[name] = cell
+    return zip(keys, records, strict=True)
 
 
 def lock(name: str, *, shared: bool = False) -> None:

@@ -48,7 +48,11 @@ class RuleBook:
         return enter
 
     def check(self, *subject: Any) -> list[Finding]:
-        return [finding for rule in self.rules for finding in rule(*subject)]
+        return [
+            Finding(rule.id, rule.severity, message, field)
+            for rule in self.rules
+            for field, message in rule.check(*subject)
+        ]
 
 
 def exceeds(value: Decimal | int | None, limit: Decimal | int | None) -> bool:

@@ -36,6 +36,9 @@ def page(
         blanks = {"nulls_first" if backward else "nulls_last": True} if may_be_blank else {}
         order.append(F(name).desc(**blanks) if down else F(name).asc(**blanks))
     keyed = queryset.annotate(**{f"sort_key_{index}": F(name) for index, name in enumerate(names)})
+    if keyed.query.selected:
+        # Named tuples do not gain what is annotated after they are asked for.
+        keyed = keyed.values_list(*keyed.query.selected, named=True)
     rows = list(keyed.order_by(*order)[: size + 1])
     more = len(rows) > size
     rows = rows[:size][::-1] if backward else rows[:size]
