@@ -6,9 +6,11 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import connection
+from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 from dispatch.envelopes import Envelope, Envelopes
+from dispatch.models import Reading
 from marketreg.core import cim
 from marketreg.core.models import User
 from marketreg.core.schema import Values
@@ -63,7 +65,8 @@ def _registered(unit: Envelope) -> dict[str, Decimal | None]:
 
 def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
     """Against the registration that holds now, which is the one that a correction would change."""
-    generators = access.narrow(RegisteredGenerator.objects.all(), user, "market_participant")
+    measured = Reading.objects.filter(resource=OuterRef("mrid"), superseded_at=None, measured_at__range=(start, stop))
+    generators = access.narrow(RegisteredGenerator.objects.filter(Exists(measured)), user, "market_participant")
     mrids = list(generators.order_by("mrid").values_list("mrid", flat=True))
     envelopes, now = Envelopes(), timezone.now()
     envelopes.learn(mrids)

@@ -139,6 +139,16 @@ def _rows(model: Any, key: str, ids: Collection[int], only: models.Q | None = No
     return zip(keys, records, strict=True)
 
 
+def analyse(tables: Iterable[type[models.Model]]) -> None:
+    """Update the planner's statistics after a large write. Without them it joins these tables in quadratic time.
+
+    Autovacuum would do so in the end, but an embedded server that runs for one command stops before it can.
+    """
+    names = ", ".join(connection.ops.quote_name(table._meta.db_table) for table in tables)
+    with connection.cursor() as cursor:
+        cursor.execute(f"ANALYZE {names}")
+
+
 def lock(name: str, *, shared: bool = False) -> None:
     """Wait for a named lock, and hold it until the transaction ends."""
     function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
