@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-outside lint
+.PHONY: demo test test-outside bench lint
 
 demo: .venv/.product
 	$(BIN)/marketreg demo $(if $(PORT),--port $(PORT))
@@ -14,6 +14,9 @@ test: .venv/.dev
 test-outside: .venv/.dev
 	$(BIN)/python -m tests.outside --numprocesses 2 --dist loadfile \
 		--ignore tests/browser --ignore tests/operating/test_machines.py $(ARGS)
+
+bench: .venv/.product
+	$(BIN)/python -m benchmarks $(ARGS)
 
 # These load the settings, which would otherwise put a secret key and a database in the user's own data folder.
 lint: export MARKETREG_HOME := $(CURDIR)/.venv/home
