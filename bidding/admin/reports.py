@@ -29,6 +29,7 @@ STACK = cim.detached(
     at=cim.DateTime(None, "Any time in the hour.", verbose_name="time"),
     market_type=cim.Choice(None, "Blank: real time where there is a bid.", choices=MarketType, verbose_name="market"),
 )
+BLOCKS_DRAWN = 1000
 MUST_OFFER = cim.detached(trading_date=Day())
 DEFAULT = cim.detached(
     resource=cim.Identifier(None, "A generator's mrid.", verbose_name="Generator"),
@@ -41,20 +42,22 @@ def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     form = asked(STACK, request, at=Terms().calendar.floor(timezone.now()))
     moment = form.values["at"]
-    bids = list(
-        queries.standing(queries.bids(user), moment, form.values.get("market_type")).only("bid_class", "resource")
-    )
+    standing = queries.standing(queries.bids(user), moment, form.values.get("market_type"))
+    bids = list(standing.values_list("pk", "bid_class", "resource", named=True))
     exporters = RegisteredInterTie.states.at(moment).filter(direction=InterTieDirection.EXPORT)
     blocks = stack.supply_stack(queries.offers(bids, moment).values(), set(exporters.values_list("mrid", flat=True)))
     totals = list(accumulate(block.mw for block in blocks))
     lowest = min([Decimal(0), *(block.price for block in blocks if block.price is not None)])
     corners: dict[bool, list[Any]] = {True: [], False: []}
-    for block, total in zip(blocks, totals, strict=True):
+    rows = list(zip(blocks, totals, strict=True))
+    # The curve only rises, so a long one keeps its shape when drawn from a sample of its blocks.
+    for block, total in rows[: -1 : len(rows) // BLOCKS_DRAWN + 1] + rows[-1:]:
         price = lowest if block.price is None else block.price
         corners[block.price is None] += [(total - block.mw, price, block.resource), (total, price, block.resource)]
     series = [Series("Self-scheduled", corners[True], colour="amber"), Series("Offered", corners[False])]
-    pages = {bid.resource_id: detail.address(bid.pk) for bid in bids}
-    rows = [(block, total, pages[block.resource]) for block, total in zip(blocks, totals, strict=True)]
+    ids = {bid.resource: bid.pk for bid in bids}
+    page: Any = Paginator(rows, 100).get_page(request.GET.get("page"))
+    page.object_list = [(block, total, detail.address(ids[block.resource])) for block, total in page]
     return admin.page(
         request,
         "bidding/stack.html",
@@ -63,7 +66,7 @@ def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
         chart=chart(
             "stack", "Price against cumulative MW. The table has the figures.", "Cumulative MW", "$/MWh", series
         ),
-        page=Paginator(rows, 100).get_page(request.GET.get("page")),
+        page=page,
         total=totals[-1] if totals else None,
         is_whole=access.sees_everything(user),
     )
