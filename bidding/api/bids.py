@@ -78,7 +78,7 @@ class BidEndpoint(KindEndpoint):
     def describe_create(self) -> Operation:
         summary = "Submit a bid, or an array of them; each gets its own verdict"
         body = {"anyOf": [record_shape(self.kind), array(record_shape(self.kind))]}
-        return Operation(summary, {"anyOf": [VERDICT, VERDICTS]}, TRIAL, body, status="2XX")  # type: ignore[arg-type]
+        return Operation(summary, {"anyOf": [VERDICT, VERDICTS]}, TRIAL, body, status="2XX")
 
     def create(self, request: Request) -> Response:
         if not self.user.has_role(Role.PARTICIPANT):

@@ -23,7 +23,6 @@ from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Place, Refused
 from marketreg.core.schema import Values
 
-ANY_SUCCESS: Any = "2XX"
 OUTCOMES = ("created", "updated", "unchanged", "skipped")
 OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING))
 LISTING = cim.detached(
@@ -83,9 +82,7 @@ class SeriesEndpoint(KindEndpoint):
 
     def describe_create(self) -> Operation:
         summary = f"Record {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
-        return Operation(
-            summary, Named("Recorded", OUTCOME), REASON, self.batch_shape(record_shape(self.kind)), ANY_SUCCESS
-        )
+        return Operation(summary, Named("Recorded", OUTCOME), REASON, self.batch_shape(record_shape(self.kind)), "2XX")
 
     def create(self, request: Request) -> Response:
         rows = self.rows(self.kind.columns)
@@ -108,7 +105,7 @@ class InstructionEndpoint(SeriesEndpoint):
     def describe_issue(self) -> Operation:
         issued = Named("Issued", {"allOf": [OUTCOME, record(results=array(record_shape(DOTS)))]})
         body = self.batch_shape(Named("DesiredOutput", shape_of(WISH)))
-        return Operation("Issue instructions from desired output", issued, REASON, body, ANY_SUCCESS)
+        return Operation("Issue instructions from desired output", issued, REASON, body, "2XX")
 
     @action(["post"], detail=False)
     def issue(self, request: Request) -> Response:

@@ -45,11 +45,8 @@ def delivered(mrid: str, dot: Decimal, last: Decimal, unit: Envelope, random: Ra
         # Always within tolerance, and always short.
         return round(dot * Decimal("0.94"), 1)
     move = (dot - last) * Decimal(random.uniform(0.97, 1))
-    return (
-        round(min(last + move + dot * Decimal(random.uniform(-0.002, 0)), dot if move >= 0 else last), 2)
-        if dot
-        else dot
-    )
+    noise = dot * Decimal(random.uniform(-0.002, 0)) if move >= 0 else 0
+    return round(last + move + noise, 2) if dot else dot
 
 
 def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | None]]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent
@@ -97,7 +97,7 @@ class Operation:
     response: Any
     parameters: Mapping[str, cim.Member] = field(default_factory=dict)
     body: Any = None
-    status: int = 200
+    status: int | Literal["2XX"] = 200
 
 
 class Described(AutoSchema):
