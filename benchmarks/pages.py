@@ -1,6 +1,7 @@
 """The admin's pages, on the server, with a large market behind them."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.contrib import admin
 from django.db import connection, transaction
@@ -13,6 +14,7 @@ from benchmarks.measuring import duration, heading, in_child, measure, row
 from benchmarks.paths import Bench, user
 from dispatch import partitions
 from dispatch.models import DotInstruction
+from resources.models import MarketParticipant
 
 TARGET = 0.2
 SLOWEST_SHOWN = 12
@@ -23,18 +25,17 @@ def fill_instructions(total: int, start: datetime, stop: datetime) -> None:
     stored = DotInstruction.objects.count()
     in_period = DotInstruction.objects.filter(instruction_time__gt=start, instruction_time__lte=stop).count()
     earliest = DotInstruction.objects.order_by("instruction_time").values_list("instruction_time", flat=True)[0]
-    names = [
-        field.column for field in DotInstruction._meta.concrete_fields if field.column not in ("id", "instruction_time")
-    ]
+    fields = DotInstruction._meta.concrete_fields
+    names = ", ".join(field.attname for field in fields if field.name not in ("id", "instruction_time"))
     shift = stop - earliest + timedelta(minutes=5)
     while stored < total:
         with transaction.atomic(), connection.cursor() as cursor:
             partitions.ensure(DotInstruction, [start - shift, stop - shift])
             cursor.execute(
-                f"INSERT INTO dispatch_dotinstruction (instruction_time, {', '.join(names)})"
-                f" SELECT instruction_time - %s, {', '.join(names)} FROM dispatch_dotinstruction"
+                f"INSERT INTO dispatch_dotinstruction (instruction_time, {names})"
+                f" SELECT instruction_time - %s * interval '1 second', {names} FROM dispatch_dotinstruction"
                 " WHERE instruction_time > %s AND instruction_time <= %s",
-                [shift, start, stop],
+                [int(shift.total_seconds()), start, stop],
             )
         stored, shift = stored + in_period, shift + (stop - start)
 
@@ -47,7 +48,7 @@ def addresses(bench: Bench, dispatched: datetime) -> list[str]:
         if last := model._default_manager.order_by("-pk").first():
             found += [reverse(f"{name}_{view}", args=[last.pk]) for view in ("change", "history")]
     day, unit, bid_day = bench.calendar.day_of(dispatched), market.mrid(7), bench.open_day(2)
-    questions = {
+    questions: dict[str, dict[str, Any]] = {
         "resources_registeredgenerator_changelist": {"q": "unit 4217"},
         "resources_registeredresource_changelist": {"registration_status__exact": "Active", "p": 500},
         "bidding_resourcebid_changelist": {"day": bid_day},
@@ -63,7 +64,7 @@ def addresses(bench: Bench, dispatched: datetime) -> list[str]:
 
 
 def _plain_names() -> set[str]:
-    names = get_resolver().namespace_dict["admin"][1].reverse_dict
+    names: Any = get_resolver().namespace_dict["admin"][1].reverse_dict
     return {name for name in names if isinstance(name, str) and not names[name][0][0][1]}
 
 
@@ -71,7 +72,7 @@ def run(bench: Bench, dispatched: datetime) -> None:
     person = user("admin")
     person.roles = ["admin", "participant"]
     person.save()
-    person.affiliations.get_or_create(participant_id="P7")
+    person.affiliations.get_or_create(participant=MarketParticipant.objects.get(mrid="P7"))
     browser = Client(headers={"Host": "localhost"})
     browser.force_login(person)
     pages = in_child(lambda: [page for page in addresses(bench, dispatched) if browser.get(page).status_code == 200])

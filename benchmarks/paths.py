@@ -91,7 +91,7 @@ class Bench:
         registrar, approver = user("registrar"), user("approver")
 
         def ours(run: int) -> None:
-            request = ChangeRequest.objects.get(pk=imported(path, count, user=registrar).change_request)
+            request = ChangeRequest.objects.get(pk=imported(path, count, user=registrar).change_request or 0)
             assert approval.approve(request, user=approver).status == "Approved"
 
         sample = list(market.generators(range(STOCK_GENERATORS), "S"))
@@ -181,9 +181,11 @@ class Bench:
             )
 
     def _interval(self, api: Client, route: str, body: bytes) -> Measure:
-        def ours(run: int) -> object:
-            """The warming call stores nothing."""
-            return posted(api, route, body, 5000) if run >= 0 else api.get(f"/api/v1/{route}/")
+        def ours(run: int) -> None:
+            if run < 0:
+                api.get(f"/api/v1/{route}/?page_size=1")
+            else:
+                posted(api, route, body, 5000)
 
         return measure(ours, 5000, runs=1, warm=True)
 

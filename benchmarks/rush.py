@@ -69,7 +69,7 @@ def run(bench: Bench, seconds: int) -> None:
                     )
                 )
                 until = time.perf_counter() + seconds
-                results = list(pool.map(lambda each: _bidder(port, *each, until), bidders))
+                results = list(pool.map(lambda each: _bidder(port, each[0], each[1], until), bidders))
         finally:
             server.terminate()
     times = sorted(seconds for own, _, _ in results for seconds in own)
