@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from django.db import transaction
+from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
 from bidding import readers
@@ -18,7 +19,7 @@ COUNTED_AS = {"invalid": "skipped", "refused": "skipped"}
 @transaction.atomic
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     found = readers.read(sources, options)
-    options.progress(f"Checking {len(found.offers):,} bids")
+    options.progress(f"Checking {len(found.offers):,} bid{pluralize(found.offers)}")
     verdicts = intake.submit(found.offers, user=options.user)
     report = Report(Counter(COUNTED_AS.get(verdict.outcome, verdict.outcome) for verdict in verdicts), found.findings)
     report.counts["skipped"] += found.skipped

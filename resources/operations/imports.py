@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from django.db import transaction
+from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
 from marketreg.core import bulk
@@ -85,7 +86,7 @@ def _store(
 
     files = note_files(sources, options, now)
     if changes:
-        options.progress(f"Storing {len(changes):,} changes")
+        options.progress(f"Storing {len(changes):,} change{pluralize(changes)}")
         if user:
             report.change_request = drafting.save(request, changes, rehearsal, user=user, now=now, submit=True).pk
         else:
@@ -106,7 +107,7 @@ def _check(
     intake: Intake, terms: Terms, options: ImportOptions, report: Report, may_create_links: bool
 ) -> tuple[Plan, Rehearsal]:
     if intake.registrations:
-        options.progress(f"Checking {len(intake.mrids):,} resources")
+        options.progress(f"Checking {len(intake.mrids):,} resource{pluralize(intake.mrids)}")
     planned = plan(intake.registrations, terms)
     rehearsal = rehearse(planned.changes, planned.timelines, terms)
     rehearsal.findings[:0] = planned.findings + (
