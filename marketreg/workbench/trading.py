@@ -71,7 +71,9 @@ def of_resource(user: User, mrid: str, moment: datetime) -> dict[str, Any]:
         "dispatch_day": address("admin:dispatch_day", resource=mrid, trading_date=day),
         "compliance": instructions and compliance.report(user, start, stop, resource=mrid),
         "dispatch_chart": instructions
-        and chart("targets", description, "Time", "MW", _lines(instructions), [*calendar.steps(day), stop]),
+        and chart(
+            "targets", description, "Time", "MW", _lines(instructions), [*calendar.steps(day), stop], from_zero=True
+        ),
     }
 
 

@@ -15,7 +15,7 @@ from resources import access, queries
 from resources.admin import diffs, links, summary
 from resources.admin.curves import is_curve
 from resources.models import ChangeRequest, RegisteredResource
-from resources.models.requests import Status
+from resources.models.requests import Action, Status
 from resources.operations import approval, ledger
 from resources.proposals import Change
 from resources.timeline import schema_for
@@ -70,6 +70,7 @@ def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dic
             stage | {"given": [event.user for event in given if event.stage == stage["name"]]}
             for stage in request.stages
         ],
+        "returned": request.status == Status.RETURNED and request.events.filter(action=Action.RETURNED).last(),
         "events": request.events.select_related("user"),
         "may_edit": may_edit,
         "may_submit": may_edit and not submitted,

@@ -126,7 +126,7 @@ def test_a_filtered_list_is_exported_and_edited_in_one_request_and_a_unit_is_clo
     page.get_by_label("Field").select_option(label="Maximum operating limit")
     press(page, "Choose")
     page.get_by_label("What to do").select_option(label="Change it by a percentage")
-    page.get_by_label("Maximum operating limit (MW)").fill("-10")
+    page.get_by_label("Percentage", exact=True).fill("-10")
     press(page, "Submit for approval")
     expect(page.locator("[data-field=maximum_operating_limit]")).to_have_count(3)
     expect(page.locator("#affected-bids")).to_contain_text(re.compile("Approval would invalidate [1-9]"))
@@ -215,7 +215,7 @@ def test_search_and_filters_work_by_keyboard_alone(as_a):
 
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
-    tab_to(page.get_by_role("button", name="Filters filter_list"))
+    tab_to(page.get_by_role("button", name="Filters", exact=True))
     page.keyboard.press("Enter")
     expect(page.locator("#changelist-filter :focus")).to_have_count(1)
     tab_to(page.locator("#changelist-filter [name=market_participant]"))
@@ -229,7 +229,7 @@ def test_search_and_filters_work_by_keyboard_alone(as_a):
 def test_a_participant_proposes_what_the_operator_has_opened(as_a):
     page = as_a("participant")
     page.get_by_role("row").filter(has_text="Shorter rest").get_by_role("link").first.click()
-    expect(page.locator("#discussion")).to_contain_text("Please attach the maker's statement.")
+    expect(page.locator(".mr-notice").first).to_contain_text("Please attach the maker's statement.")
     follow(page, "Edit")
     expect(page.get_by_label("Min off time")).to_have_value("20")
     expect(page.get_by_label("Flexible offer flag")).to_have_count(0)
@@ -276,6 +276,8 @@ def test_axe_finds_nothing_serious_in_light_or_dark(as_a):
 
     for path in MAIN_PAGES:
         page.goto(f"/admin/{path}")
+        for everything in page.locator("#action-toggle").all():
+            everything.check()
         check()
     upload(page, "survey.csv", "mrid,unit_type,Colour\nQ8,Sun,red\nQ9,GTUR,red\n")
     expect(page.locator("#findings")).to_be_visible()

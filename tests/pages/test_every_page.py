@@ -131,6 +131,13 @@ def test_every_page_works_or_is_refused_cleanly_and_shows_names_as_text(users, d
         assert hostile >= {*map(address, own), reverse("workbench:import", args=[Upload.objects.last().pk])}
 
 
+def test_every_list_is_exported(users, db):
+    client = signed_in(users["admin"])
+    for opts in (model._meta for model in admin.site._registry):
+        response = client.get(reverse("workbench:export", args=[opts.app_label, opts.model_name, "csv"]), {"q": "GT01"})
+        assert b"".join(response.streaming_content).startswith("\ufeff".encode()), opts
+
+
 def test_no_page_opens_without_a_sign_in(users, db):
     stranger = Client()
     for page in set(pages(HOSTILE)) - {reverse("admin:login")}:

@@ -7,6 +7,7 @@ import xlsxwriter
 from django.core.files.uploadedfile import SimpleUploadedFile
 from procrastinate.contrib.django.models import ProcrastinateJob
 
+from dispatch.models import Reading
 from marketreg.workbench.imports import running, steps, units
 from marketreg.workbench.models import SavedMapping, Upload
 from resources.models import ChangeRequest, MarketParticipant, Resource
@@ -141,6 +142,16 @@ def test_a_workbook_is_mapped_too(registrar):
     importing.press("_submit")
     after = importing.proposed()["2001"]
     assert (after["maximum_operating_limit"], after["unit_type"]) == (Decimal("0.0015"), "WIND")
+
+
+def test_a_dispatchers_readings_are_mapped_and_stored_only_on_submission(market):
+    load(unit())
+    importing = Importing(staff("dispatcher"), "Unit,When,Output (kW)\nG1,2026-03-01 10:05,1500\n", kind="readings")
+    importing.press("_check", {"Unit": "resource", "When": "measured_at", "Output (kW)": "mw"})
+    assert (importing.counts(), Reading.objects.count()) == ((1, 0, 0, 0), 0)
+    assert "not recognised" not in importing.page.text
+    importing.press("_submit")
+    assert Reading.objects.get().mw == Decimal("1.5")
 
 
 def test_errors_that_arise_after_the_preview_submit_nothing(registrar):

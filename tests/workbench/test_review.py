@@ -7,6 +7,7 @@ from marketreg.workbench import notices
 from marketreg.workbench.models import Attachment
 from resources.admin import links
 from resources.operations import approval, drafting
+from tests.bids.making import row, send_one
 from tests.clients import signed_in
 from tests.factories import UserFactory, load, participant_user, propose, staff, unit
 
@@ -114,11 +115,29 @@ def test_an_attachment_voids_no_approval_and_a_refused_one_leaves_no_trace(peopl
 def test_old_and_new_curves_share_a_chart_with_the_forbidden_regions(people):
     load(unit(forbidden_regions=[{"low_mw": 12, "high_mw": 14}]))
     request = propose(people["registrar"], unit(heat_rate_curve={"points": [[10, 9000], [30, None, 6000]]}))
-    (row,) = signed_in(people["approver"]).get(links.request_page(request.pk)).context["cards"][0]["rows"]
-    assert {each["label"]: (each["style"], each["points"]) for each in row["chart"]["data"]["series"]} == {
+    (shown,) = signed_in(people["approver"]).get(links.request_page(request.pk)).context["cards"][0]["rows"]
+    assert {each["label"]: (each["style"], each["points"]) for each in shown["chart"]["data"]["series"]} == {
         "Before: average heat rate": ("dashed", [[10, 9000], [20, 8000]]),
         "Before: incremental heat rate": ("dashed", [[10, 7000], [20, 7000]]),
         "After: average heat rate": ("line", [[10, 9000], [30, 7000]]),
         "After: incremental heat rate": ("line", [[10, 6000], [30, 6000]]),
     }
-    assert row["chart"]["data"]["regions"] == [[12, 14, "Forbidden"]]
+    assert shown["chart"]["data"]["regions"] == [[12, 14, "Forbidden"]]
+
+
+@pytest.mark.parametrize("most_checked", [1000, 1])
+def test_the_bids_that_approval_invalidates_are_listed_however_large_the_request(people, monkeypatch, most_checked):
+    monkeypatch.setattr(approval, "MOST_CHECKED_ON_SIGHT", most_checked)
+    mrids = [f"U{number:02}" for number in range(30)]
+    load(*(unit(mrid, market_participant="A", maximum_operating_limit=100) for mrid in mrids))
+    for mrid, most in (("U28", 50), ("U29", 90)):
+        send_one(participant_user("A"), row(mrid, maximum_economic_mw=most))
+    request = propose(people["registrar"], *(unit(mrid, maximum_operating_limit=60) for mrid in mrids))
+
+    def panel():
+        text = signed_in(people["approver"]).get(links.request_page(request.pk)).text
+        return " ".join(text.split('id="affected-bids"')[1].split("</section>")[0].split())
+
+    assert "have 2 open bids. Approval would invalidate 1." in panel()
+    approval.approve(request, user=people["approver"])
+    assert [words in panel() for words in ("invalidated 1 bid.", "U29", "U28")] == [True, True, False]

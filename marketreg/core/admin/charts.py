@@ -33,10 +33,11 @@ def chart(
     series: Iterable[Series],
     hours: Sequence[datetime] = (),
     regions: Iterable[tuple[Any, Any, str]] = (),
+    from_zero: bool = False,
 ) -> dict[str, Any]:
     """`name` is unique on its page. Where x is time, `hours` are its ticks, and are labelled on the market's clock.
 
-    `regions` are ranges of x to shade, each with a label.
+    `regions` are ranges of x to shade, each with a label. `from_zero` makes the y axis take in zero.
     """
     drawn = [
         {**each._asdict(), "points": [[_number(px), _number(py), *note] for px, py, *note in each.points]}
@@ -44,5 +45,6 @@ def chart(
     ]
     ticks = [[moment.timestamp(), f"{local(moment):%H:%M}"] for moment in hours]
     shaded = [[_number(low), _number(high), label] for low, high, label in regions]
-    data = {"x": x, "y": y, "ticks": ticks, "regions": shaded, "series": [each for each in drawn if each["points"]]}
+    axes = {"x": x, "y": y, "ticks": ticks, "fromZero": from_zero}
+    data = axes | {"regions": shaded, "series": [each for each in drawn if each["points"]]}
     return {"name": name, "description": description, "data": data}

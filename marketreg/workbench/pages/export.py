@@ -22,7 +22,6 @@ from django.utils.html import strip_tags
 from django.utils.safestring import SafeString
 
 from marketreg.core.admin import sidebar
-from marketreg.core.admin.lists import KindAdmin
 from marketreg.core.files.spelling import guard_formula
 from marketreg.core.files.writers import WRITERS
 from marketreg.core.findings import Refused
@@ -49,8 +48,8 @@ def export(request: HttpRequest, app: str, model: str, form: str) -> Any:
         rows = listing.get_changelist_instance(request).queryset
         if rows.order_by()[MOST_ROWS:].exists():
             raise Refused(f"The list has over {MOST_ROWS:,} rows. Narrow it with a filter, and export again.")
-        if isinstance(listing, KindAdmin):
-            return of_kind(listing.kind, rows, form)
+        if kind := getattr(listing, "kind", None):
+            return of_kind(kind, rows, form)
     except IncorrectLookupParameters:
         messages.error(request, "The list's filters are not understood.")
         return redirect(sidebar.list_url(listing.model))

@@ -55,8 +55,8 @@ function shading(regions) {
 }
 
 function draw(canvas) {
-  const { x, y, ticks, regions, series } = JSON.parse(document.getElementById(canvas.dataset.series).textContent);
-  const scales = { x: axis(x), y: axis(y) };
+  const { x, y, ticks, fromZero, regions, series } = JSON.parse(document.getElementById(canvas.dataset.series).textContent);
+  const scales = { x: axis(x), y: { ...axis(y), beginAtZero: fromZero } };
   if (regions.length) {
     scales.x.suggestedMin = Math.min(...regions.map(([low]) => low));
     scales.x.suggestedMax = Math.max(...regions.map(([, high]) => high));

@@ -6,6 +6,7 @@ const NAMES = {
   "#searchbar": "Text to search this list for",
   "select[name=action]": "Action",
   "[x-on\\:click^='sidebarDesktopOpen'], [x-on\\:click^='sidebarMobileOpen']": "Show or hide the sidebar",
+  "[x-on\\:click^='openUserLinks']": "Your account",
   "#changelist-filter-close": "Close the filters",
 };
 
@@ -22,6 +23,11 @@ for (const control of document.querySelectorAll("[x-on\\:click]")) {
 
 for (const [selector, name] of Object.entries(NAMES)) {
   for (const control of document.querySelectorAll(selector)) control.setAttribute("aria-label", name);
+}
+
+// An icon is a word in a font of pictures. Beside a real word, it should not be read out.
+for (const icon of document.querySelectorAll(".material-symbols-outlined:not([role])")) {
+  if (icon.parentElement.textContent.trim() !== icon.textContent.trim()) icon.setAttribute("aria-hidden", "true");
 }
 
 // The filters open over the page, but stand after all its rows.

@@ -1,4 +1,4 @@
-// Follows a running import, and ticks or clears a group of boxes at once.
+// Follows a running import, ticks or clears a group of boxes at once, and gives a bulk edit's value its unit.
 
 const bar = document.querySelector("progress[data-follow]");
 
@@ -26,3 +26,12 @@ document.addEventListener("change", ({ target }) => {
     }
   }
 });
+
+const how = document.getElementById("id_how");
+if (how?.querySelector("[value=scale]")) {
+  const label = document.querySelector(`label[for="id_${how.form.elements.shown_field.value}"]`);
+  const own = [...label.childNodes];
+  const relabel = () => label.replaceChildren(...(how.value === "scale" ? ["Percentage"] : own));
+  how.addEventListener("change", relabel);
+  relabel();
+}
