@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.utils.http import urlencode
 
 from bidding import queries
-from bidding.admin import detail
+from bidding.admin import detail, drawing
 from bidding.admin.sheet import Line, Sheet
 from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid_class_of
 from bidding.models.bids import SECTIONS
@@ -27,7 +27,7 @@ from bidding.terms import Terms
 from bidding.trading_day import DAILY_MARKETS, DAY
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
-from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.admin.forms import DeclaredForm, as_typed
 from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
@@ -117,9 +117,12 @@ class Entry:
             for name, member in schema_of(model).members.items()
             if member.editable and name not in (*NOT_IN_TERMS, *ENERGY_COLUMNS[model])
         }
-        self.shown_terms = {
-            name: value for base in self.bases[-1:] for name, value in base.values.items() if name != "comment"
+        self.slot_of = partial(terms.calendar.slot, choice["market_type"])
+        self.base_terms = {
+            self.slot_of(base.start): {name: value for name, value in base.values.items() if name != "comment"}
+            for base in self.bases
         }
+        self.shown_terms = self.base_terms[self.slot_of(self.bases[-1].start)] if self.bases else {}
         data = request.POST if request.method == "POST" else None
         self.form = DeclaredForm(members, data, self.shown_terms, "bid.range")
         self.verdicts: list[Verdict] = []
@@ -157,6 +160,19 @@ class Entry:
             line.is_closed = not was_sent and self.terms.gate(self.market, *slot).closes <= timezone.now()
         return line
 
+    def _terms_before(self, moment: datetime) -> Values:
+        return self.base_terms.get(self.slot_of(moment), self.shown_terms)
+
+    def _edited_terms(self) -> Values:
+        """The form shows the terms of one bid. Each hourly bid keeps its own, but for those that were edited."""
+        edited = {}
+        for name, value in self.form.values.items():
+            member, pair = self.form.members[name], (value, self.shown_terms.get(name))
+            sent, shown = (None if each is None else as_typed(member, each) for each in pair)
+            if sent != shown:
+                edited[name] = value
+        return edited
+
     def _offers(self) -> list[Offer]:
         self.sheet.fill(self.request.POST)
         given = self.form.values
@@ -165,11 +181,11 @@ class Entry:
         head = {name: self.choice[name] for name in ("resource", "market_type")}
         records = []
         for line, record in self.sheet.records():
-            taken = {name for name in shared if line.period.get(name) == self.shown_terms.get(name)}
+            taken = {name for name in shared if line.period.get(name) == self._terms_before(line.start).get(name)}
             values = {name: value for name, value in record.values.items() if name not in taken}
             records.append(record._replace(values=values | head | {"product": self.product}))
         offers = rows.offers_of(records, self.terms.calendar, self.model)
-        slot_of = partial(self.terms.calendar.slot, head["market_type"])
+        slot_of, edited = self.slot_of, self._edited_terms()
         filled = {slot_of(offer.start): offer for offer in offers}
         is_open = {slot_of(line.start) for line in self.sheet.lines if not line.is_closed}
         for base in self.bases:
@@ -177,15 +193,15 @@ class Entry:
             if others and slot_of(base.start) in is_open:
                 offer = filled.setdefault(slot_of(base.start), Offer(self.model, dict(head), []))
                 inherited = {
-                    name: self.shown_terms.get(name)
+                    name: base.values.get(name)
                     for name in (*shared, *(VARYING if self.product == Product.ENERGY else ()))
                 }
                 offer.periods += [
                     {n: v for n, v in period.items() if n not in inherited or inherited[n] != v} for period in others
                 ]
                 offer.places += [offer.place] * len(others)
-        for offer in filled.values():
-            offer.values |= without_blanks(given)
+        for (start, _), offer in filled.items():
+            offer.values |= without_blanks({name: self._terms_before(start).get(name) for name in given} | edited)
             offer.values["start_time"] = min(period["start_time"] for period in offer.periods)
             offer.values["stop_time"] = max(period["stop_time"] for period in offer.periods)
             offer.findings += self.form.findings
@@ -206,6 +222,7 @@ class Entry:
             messages.success(
                 self.request, "The bid is valid, and stands." if new else "That is the bid that stands already."
             )
+            self._warn_of_emptied_hours(offers)
             if len(self.verdicts) == 1:
                 return detail.address(ResourceBid.objects.get(mrid=self.verdicts[0].mrid).pk)
             return f"{self.request.path}?{urlencode(self.choice)}"
@@ -213,6 +230,17 @@ class Entry:
         self.form.findings = [finding for finding in unplaced if finding.field in self.form.members]
         self.general = detail.located(unplaced)
         return None
+
+    def _warn_of_emptied_hours(self, offers: list[Offer]) -> None:
+        """An hour that is left empty makes no bid, and so replaces none."""
+        emptied = {self.slot_of(line.start) for line in self.sheet.lines if line.period and not line.is_closed}
+        emptied -= {self.slot_of(offer.start) for offer in offers}
+        if emptied:
+            hours = drawing.periods_text([dict(zip(rows.TIMES, slot, strict=True)) for slot in sorted(emptied)])
+            messages.warning(
+                self.request,
+                f"Whatever stood for {hours} still stands. To withdraw an hour's bid, cancel it on its own page.",
+            )
 
     def context(self) -> dict[str, Any]:
         unit = detail.registration_at(self.request, self.choice["resource"], self.bounds[0])

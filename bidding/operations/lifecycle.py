@@ -59,6 +59,10 @@ def copy(
     require_own(bid, user)
     if not 0 < len(days) <= MOST_COPIES:
         raise Refused(f"Give from 1 to {MOST_COPIES} days.")
+    if misfit := bid.errors.filter(rule="bid.period").first():
+        # A copy is made interval by interval, which would drop whatever overlaps or does not fit, without a word.
+        message = f"A bid whose periods are wrong cannot be copied. {misfit.message}"
+        raise Refused(message, [error("bid.period", message)])
     calendar, source = Terms().calendar, queries.offers([bid])[bid.pk]
     copies = [offer for day in dict.fromkeys(days) for offer in on_day(source, day, calendar)]
     return intake.submit(copies, user=user, validate_only=validate_only, clock=clock)

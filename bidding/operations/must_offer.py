@@ -2,7 +2,8 @@
 
 from datetime import datetime
 
-from django.db.models import Q
+from django.db.models import F, Max, Q, QuerySet
+from django.db.models.functions import Greatest
 from django.utils import timezone
 
 from bidding import queries
@@ -11,10 +12,12 @@ from bidding.models.enums import Product, Status
 from bidding.offers import Offer, Verdict
 from bidding.operations import intake
 from bidding.terms import Terms
+from marketreg.core.findings import Severity
 from marketreg.core.schema import Values, without_blanks
 from resources import queries as registry
 from resources.models.enums import CostBasis
 from resources.operations.versions import Clock
+from resources.timeline import Timeline
 
 
 def generate(clock: Clock = timezone.now) -> list[Verdict]:
@@ -42,8 +45,35 @@ def _for_slot(market: BidMarket, start: datetime, stop: datetime, terms: Terms) 
     covered = in_slot.filter(Q(state=Status.VALID) | Q(created_iso=True)).values("resource")
     lacking = queries.obliged(None, start).filter(registeredgenerator__isnull=False).exclude(mrid__in=covered)
     units = registry.states(lacking.values_list("pk", "resource_class"))
-    offers = (_default_offer(unit, market, start, stop, terms) for unit in units.values())
-    return [offer for offer in offers if offer]
+    if not units:
+        return []
+    timelines = registry.timelines({unit["mrid"] for unit in units.values()}, during=(start, stop))
+    withdrawn = _withdrawals(in_slot.filter(resource__among=timelines))
+    offers = []
+    for unit in units.values():
+        # Where there is no gate, the intervals that had begun when a bid was withdrawn stay as they were.
+        moment = withdrawn.get(unit["mrid"])
+        begins = max(start, terms.next_interval(market, moment)) if moment else start
+        if begins < stop and (offer := _default_offer(unit, market, begins, stop, terms)):
+            offer.values |= _steady_limits(unit, timelines[unit["mrid"]], stop)
+            offers.append(offer)
+    return offers
+
+
+def _withdrawals(bids: QuerySet[ResourceBid]) -> dict[str, datetime | None]:
+    """When each resource last had a bid cancelled, or found invalid after it was taken."""
+    found_later = Q(errors__severity=Severity.ERROR.value, errors__logged_at__gt=F("received_at"))
+    last = Greatest(Max("cancellation__at"), Max("errors__logged_at", filter=found_later))
+    return dict(bids.values_list("resource").annotate(last=last))
+
+
+def _steady_limits(unit: Values, timeline: Timeline, stop: datetime) -> Values:
+    """The registered limits as economic ones. Any that change during the bid would be broken, so then it has none."""
+    limits = {"minimum_economic_mw": "minimum_operating_limit", "maximum_economic_mw": "maximum_operating_limit"}
+    states = [span.values for span in timeline.spans if span.start < stop]
+    if any(state.get(name) != unit.get(name) for state in states for name in limits.values()):
+        return {}
+    return without_blanks({own: unit.get(registered) for own, registered in limits.items()})
 
 
 def _default_offer(unit: Values, market: BidMarket, start: datetime, stop: datetime, terms: Terms) -> Offer | None:
@@ -63,8 +93,6 @@ def _default_offer(unit: Values, market: BidMarket, start: datetime, stop: datet
         "resource": unit["mrid"],
         "market_type": market.market_type,
         "comment": "Generated at gate closure, from the default bid.",
-        "minimum_economic_mw": unit.get("minimum_operating_limit"),
-        "maximum_economic_mw": unit.get("maximum_operating_limit"),
         "no_load_cost": no_load,
         "start_up_type": 3 if starts else None,
         "start_up_cost_curve": {"points": starts} if starts else None,

@@ -147,6 +147,16 @@ def reduction_prices_are_within_caps(case: Case) -> Iterator[Problem]:
                 yield Problem("load_reduction_price_curves", f"Price {plain(price)} is outside {allowed}.")
 
 
+@rule("bid.soft-cap", Severity.WARNING)
+def reduction_prices_are_within_soft_cap(case: Case) -> Iterator[Problem]:
+    """No price of a load reduction is above the energy soft cap."""
+    for curve in case.bid.load_reduction_price_curves:
+        for _, price in curve["points"]:
+            if (cap := case.cap("EN")) and cap.soft_cap is not None and cap.soft_cap < price <= cap.hard_cap:
+                message = f"Price {plain(price)} is above {plain(cap.soft_cap)}, so its cost must be verified."
+                yield Problem("load_reduction_price_curves", message)
+
+
 @rule("bid.curve-kind", Severity.ERROR)
 def types_come_with_their_curves(case: Case) -> Iterator[Problem]:
     """Ramp curve types 1 and 2, and start-up types 2 and 3, come with the curves that they need."""
