@@ -29,13 +29,17 @@ COLUMNS = cim.detached(
 )
 
 # Only the misses are sorted. A run of them ends at a gap of more than one interval.
+# An instruction counts for an interval, or for the time since the one before if that is shorter.
 _REPORT = """
 WITH counted AS (
     SELECT resource_id, market_participant_id AS owner, count(*) AS instructions,
         count(*) FILTER (WHERE compliant_indicator) AS compliant,
         array_agg(instruction_time) FILTER (WHERE NOT compliant_indicator) AS misses,
-        sum(reading_mw - dot) / 12 AS net, sum(abs(reading_mw - dot)) / 12 AS absolute
-    FROM dispatch_dotinstruction
+        sum((reading_mw - dot) * seconds) / 3600 AS net, sum(abs(reading_mw - dot) * seconds) / 3600 AS absolute
+    FROM dispatch_dotinstruction, LATERAL (
+        SELECT CASE WHEN instruction_time - previous_dot_time_stamp BETWEEN interval '1 us' AND interval '299.999999 s'
+            THEN extract(epoch FROM instruction_time - previous_dot_time_stamp) ELSE 300 END AS seconds
+    ) AS lasting
     WHERE binding AND superseded_at IS NULL AND instruction_time > %(start)s AND instruction_time <= %(stop)s {narrowed}
     GROUP BY resource_id, market_participant_id
 )

@@ -28,6 +28,7 @@ def target(
     last_dot: Decimal | None = None,
     override: Decimal | None = None,
     emergency: bool = False,
+    minutes: Decimal = Decimal(MINUTES),
 ) -> Target:
     """`bid` has the standing bid's values for the period, or is empty. With no `start`, ramping is no limit."""
     lowest, highest = limits(unit, bid, override, emergency)
@@ -41,7 +42,7 @@ def target(
         return Target(goal, wanted, None)
     upward = goal >= start
     curves = [steps for steps in (unit.up if upward else unit.down, _bid_steps(bid, upward)) if steps]
-    dot, rate = _ramp(start, goal, curves)
+    dot, rate = _ramp(start, goal, curves, minutes)
     for low, high in unit.regions:
         near = low if upward else high
         has_yet_to_reach_it = start < near if upward else start > near
@@ -80,13 +81,15 @@ def _rate_at(mw: Decimal, steps: Sequence[Step]) -> Decimal:
     return next((step.rate for step in steps if mw <= step.mw), steps[-1].rate)
 
 
-def _ramp(start: Decimal, goal: Decimal, curves: Sequence[Sequence[Step]]) -> tuple[Decimal, Decimal | None]:
-    """How far it gets in an interval, at the slowest curve at each output; and the fastest rate that it used."""
+def _ramp(
+    start: Decimal, goal: Decimal, curves: Sequence[Sequence[Step]], minutes: Decimal
+) -> tuple[Decimal, Decimal | None]:
+    """How far it gets in that time, at the slowest curve at each output; and the fastest rate that it used."""
     if not curves:
         return goal, None
     low, high = sorted((start, goal))
     corners = sorted({step.mw for steps in curves for step in steps if low < step.mw < high}, reverse=goal < start)
-    position, minutes, fastest = start, Decimal(MINUTES), Decimal(0)
+    position, fastest = start, Decimal(0)
     for corner in (*corners, goal):
         rate = min(_rate_at((position + corner) / 2, steps) for steps in curves)
         fastest, distance = max(fastest, rate), abs(corner - position)

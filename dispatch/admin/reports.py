@@ -65,7 +65,7 @@ def _paged(rows: list[Values], request: HttpRequest, stop: datetime) -> dict[str
 def compliance_page(admin: RoleAdmin, request: HttpRequest) -> Any:
     form, start, stop = _period(DAYS | GROUPING, request, by="resource")
     rows = compliance.report(user_of(request), start, stop, by_participant=form.values["by"] == "participant")
-    if (extension := request.GET.get("format")) in ("csv", "xlsx"):
+    if (extension := request.GET.get("format")) in ("csv", "xlsx") and not form.findings:
         output = io.BytesIO()
         WRITERS[extension](ComplianceKind("compliance", DotInstruction), rows, output)
         output.seek(0)

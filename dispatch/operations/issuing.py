@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from django.db import transaction
 from django.utils import timezone
@@ -74,5 +75,15 @@ def _work_out(wishes: list[Record], moment: datetime, recorder: InstructionRecor
                 last_dot=dot.mw if dot else None,
                 override=values.get("economic_max_override"),
                 emergency=bool(values.get("maximum_emergency_ind")),
+                minutes=_minutes_to_ramp(start, moment, is_reading=bool(by_reading)),
             )._asdict()
         )
+
+
+def _minutes_to_ramp(start: queries.Level | None, moment: datetime, *, is_reading: bool) -> Decimal:
+    """An interval, or less for a target between two boundaries or just after another."""
+    since = start.time if start else intervals.EARLIEST
+    if is_reading:
+        # A meter that reports every few seconds does not shorten the interval.
+        since = min(since, intervals.end_of(moment) - intervals.INTERVAL)
+    return Decimal(min(moment - since, intervals.INTERVAL) // queries.INSTANT) / 60_000_000

@@ -103,14 +103,14 @@ class InstructionRecorder(Recorder):
         return "AND old.binding = staged.binding"
 
     def sameness(self) -> str:
-        """A figure that is left blank is the same as one that was worked out, but not as one that was sent."""
+        """A figure that is left blank matches only one that was worked out, and one that is sent only one that was."""
         plain = [column for name, column in self.columns.items() if name not in DERIVED]
         tests = [
             f"({', '.join(f'old.{c}' for c in plain)}) IS NOT DISTINCT FROM ({', '.join(f'staged.{c}' for c in plain)})"
         ]
         tests += [
             f"CASE WHEN staged.{name} IS NULL THEN old.sent & {1 << bit} = 0"
-            f" ELSE staged.{name} IS NOT DISTINCT FROM old.{name} END"
+            f" ELSE old.sent & {1 << bit} > 0 AND staged.{name} IS NOT DISTINCT FROM old.{name} END"
             for bit, name in enumerate(DERIVED)
         ]
         tests.append(
