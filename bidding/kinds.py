@@ -16,7 +16,7 @@ from marketreg.core.api.openapi import FINDING, array
 from marketreg.core.kinds import Kind
 from marketreg.core.models import User
 from marketreg.core.schema import Values, schema_of
-from resources import access
+from resources.journal.kinds import Numbered
 
 STATUS = cim.detached(
     status=cim.Choice("status", "What has become of it.", choices=Status, required=True, editable=False),
@@ -113,25 +113,8 @@ class BidKind(Kind):
                 yield row
 
 
-class BidSetKind(Kind):
-    key = "id"
+class BidSetKind(Numbered):
     search_fields = ("name",)
-
-    @cached_property
-    def comparable(self) -> dict[str, cim.Member]:
-        return cim.detached(id=cim.Serial(required=True)) | self.schema.fields
-
-    @cached_property
-    def columns(self) -> dict[str, cim.Member]:
-        return self.comparable
-
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
-        return access.narrow(self.model.objects.all(), user, "market_participant")
-
-    def records(self, rows: Sequence[Any]) -> list[Values]:
-        return [{"id": row.pk, **self.schema.values_of(row)} for row in rows]
 
 
 ALL_BIDS = BidKind("bids", models.ResourceBid)
