@@ -75,7 +75,7 @@ class InstructionKind(SeriesKind):
 
 
 class BatchKind(Numbered):
-    """For the operator's staff: a batch's reason may speak of any participant."""
+    """For the operator's staff. A participant sees a batch's mode and reason only on its own instructions."""
 
     search_fields = ("reason",)
 

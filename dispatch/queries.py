@@ -17,6 +17,7 @@ from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tol
 from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access
+from resources.models.enums import MarketType
 
 INSTANT = timedelta(microseconds=1)
 
@@ -61,14 +62,21 @@ def latest_before(mrids: Collection[str], moment: datetime) -> dict[str, tuple[L
 
 
 def standing_terms(user: User | None, end: datetime, mrids: Collection[str]) -> dict[str, Values]:
-    """For the interval that ends at a moment: each standing bid's own values, with those of its energy period."""
-    rows = bids.standing(bids.bids(user), end - INSTANT).filter(resource__among=mrids).only("bid_class", "resource")
-    return {
-        offer.resource: offer.values | period
-        for offer in bids.offers(list(rows), end - INSTANT).values()
-        for period in offer.effective_periods()
-        if period["product"] == Product.ENERGY
-    }
+    """For the interval that ends at a moment: each standing bid's own values, with those of its energy period.
+
+    A real-time bid that offers only reserves leaves the day-ahead energy bid in force.
+    """
+    found: dict[str, Values] = {}
+    for market_type in (MarketType.REAL_TIME, MarketType.DAY_AHEAD):
+        standing = bids.standing(bids.bids(user), end - INSTANT, market_type)
+        rows = standing.filter(resource__among=set(mrids) - found.keys()).values_list("pk", "bid_class", named=True)
+        found |= {
+            offer.resource: offer.values | period
+            for offer in bids.offers(list(rows), end - INSTANT).values()
+            for period in offer.effective_periods()
+            if period["product"] == Product.ENERGY
+        }
+    return found
 
 
 def of_interval(user: User | None, end: datetime) -> QuerySet[Any]:

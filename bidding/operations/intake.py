@@ -113,10 +113,11 @@ class Intake:
         return None
 
     def _check_standing(self, case: Case, standing: Revision | None, verdict: Verdict) -> None:
-        offer, problem = case.offer, None
+        # With no gate, a bid is final only once its last interval has begun, and the next takes over after that.
+        offer, problem, is_gated = case.offer, None, not (case.gate and case.gate.is_rolling)
         if self.user is None and offer.status == Status.INVALID and verdict.is_valid:
             problem = error("bid.loaded-status", "The file says that this bid was invalid, so it is kept as such.")
-        elif self.user and standing and verdict.is_valid and standing.status(self.now) == Status.FINAL:
+        elif self.user and standing and verdict.is_valid and is_gated and standing.status(self.now) == Status.FINAL:
             problem = error(
                 "bid.gate",
                 f"The bid that stands has been final since {show_time(standing.gate_closes_at)}.",

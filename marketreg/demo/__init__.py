@@ -4,8 +4,8 @@ from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
-from marketreg.demo import bids, dispatching, fleet, results, story
-from resources.models import Affiliation, MarketProfile
+from marketreg.demo import bids, dispatching, results, story
+from resources.models import MarketProfile
 
 
 def populate(password: str, hours_of_dispatch: int = 1) -> dict[str, User]:
@@ -15,7 +15,6 @@ def populate(password: str, hours_of_dispatch: int = 1) -> dict[str, User]:
     MarketProfile.objects.update(name="Demo market")
     now = timezone.now()
     story.tell(users, now)
-    Affiliation.objects.create(user=users[Role.PARTICIPANT], participant_id=fleet.OWN_PARTICIPANT)
     bids.place(users, now)
     dispatching.run(users, now, hours_of_dispatch)
     results.publish(users, now)

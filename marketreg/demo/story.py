@@ -112,14 +112,12 @@ class Story:
     def self_service(self) -> None:
         """What the participant has asked for itself."""
         user = self.users[Role.PARTICIPANT]
-        link = Affiliation.objects.create(user=user, participant_id=fleet.OWN_PARTICIPANT)
+        Affiliation.objects.create(user=user, participant_id=fleet.OWN_PARTICIPANT)
         own = RegisteredGenerator.objects.filter(market_participant=fleet.OWN_PARTICIPANT, mrid__startswith="GT")
         first, second = own.order_by("-mrid").values_list("mrid", flat=True)[:2]
         shorter = self.ask(-4, "Shorter rest after the controls upgrade", generator(first, min_off_time=20), by=user)
         approval.send_back(shorter, user=self.users[Role.APPROVER], comment="Please attach the maker's statement.")
         self.ask(-1, "Derate for a cracked liner", scaled(second, maximum_operating_limit=0.9), by=user)
-        # The account gets its lasting affiliation once the story is told.
-        link.delete()
 
     def present(self) -> None:
         unit = queries.timelines(["GT04_2"])["GT04_2"].spans[-1].values

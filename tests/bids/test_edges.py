@@ -84,3 +84,12 @@ def test_the_real_time_grid_keeps_the_terms_of_each_hour_and_says_that_an_emptie
     first = next(name for name, value in form.items() if name.endswith("-mw_1") and value).removesuffix("mw_1")
     response = browser.post(page, form | {f"{first}mw_1": "", f"{first}price_1": ""}, follow=True)
     assert "Whatever stood for 08:00\N{EN DASH}09:00 still stands." in response.content.decode()
+
+
+@pytest.mark.parametrize("preset", ["nem"])
+def test_with_no_gate_a_bid_that_has_run_its_course_does_not_bar_the_rest_of_the_day(trader):
+    send_one(trader, row())
+    later = send_one(trader, row(start="14:00", stop="15:00", price_1=30), when=f"{DAY} 08:57")
+    assert (later.status, later.findings) == ("Valid", [])
+    prices = [standing_prices(f"{DAY} {time}").get("G1") for time in ("08:00", "08:59", "09:00", "14:00")]
+    assert prices == [20, 20, None, 30]

@@ -76,3 +76,11 @@ def test_issuing_starts_from_the_last_reading_or_else_the_last_target_and_keeps_
     instruct(dot(55, 70))
     last = issue(dispatcher, 150, 60)
     assert (last.dot, last.non_ramp_restricted_mw) == (85, 120)
+
+
+def test_a_real_time_bid_of_reserves_alone_leaves_the_day_ahead_limits_in_force(dispatcher):
+    load(unit(**REGISTERED, certifications=[{"type": "SpinningReserve", "certified_mw": 10}]))
+    hour = {"start": "10:00", "stop": "11:00"}
+    bids = row(**hour, mw_1=120, maximum_economic_mw=120), row(**hour, market_type="RTM", product="SR", mw_1=5)
+    assert [verdict.findings for verdict in send(None, *bids) if not verdict.is_valid] == []
+    assert issue(dispatcher, 150).non_ramp_restricted_mw == 120

@@ -46,13 +46,16 @@ def groups_for(request: HttpRequest) -> list[dict[str, Any]]:
     """In the theme's form, with only the pages that the user may open."""
     shown = []
     for title, group in sorted(GROUPS.items(), key=lambda pair: pair[1].position):
-        items = []
+        items: list[dict[str, Any]] = []
         for entry, icon in group.entries.items():
             if isinstance(entry, Link):
                 if user_of(request).has_role(*entry.roles):
                     items.append({"title": entry.title, "link": reverse(entry.url_name), "icon": icon})
             elif admin.site.get_model_admin(entry).has_view_permission(request):
                 items.append({"title": plural(entry), "link": list_url(entry), "icon": icon})
+        # A report's address begins with its list's, and the theme would mark both.
+        nearest = max((item["link"] for item in items if request.path.startswith(item["link"])), key=len, default=None)
+        items = [item | {"active": item["link"] == nearest} for item in items]
         if items:
             shown.append({"title": title, "collapsible": group.collapsed, "items": items})
     return shown
