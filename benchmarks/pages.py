@@ -10,7 +10,7 @@ from django.urls import get_resolver, reverse
 from django.utils.http import urlencode
 
 from benchmarks import market
-from benchmarks.measuring import duration, heading, in_child, measure, row
+from benchmarks.measuring import Measure, duration, heading, in_child, measure, row
 from benchmarks.paths import Bench, user
 from dispatch import partitions
 from dispatch.models import DotInstruction
@@ -75,8 +75,13 @@ def run(bench: Bench, dispatched: datetime) -> None:
     person.affiliations.get_or_create(participant=MarketParticipant.objects.get(mrid="P7"))
     browser = Client(headers={"Host": "localhost"})
     browser.force_login(person)
-    pages = in_child(lambda: [page for page in addresses(bench, dispatched) if browser.get(page).status_code == 200])
-    timed = {page: measure(lambda run, page=page: browser.get(page), 1, warm=True) for page in pages}  # type: ignore[misc]
+
+    def time_each() -> dict[str, Measure]:
+        """The first pass also compiles the templates, for the processes that measure."""
+        pages = [page for page in addresses(bench, dispatched) if browser.get(page).status_code == 200]
+        return {page: measure(lambda run, page=page: browser.get(page), 1, warm=True) for page in pages}  # type: ignore[misc]
+
+    timed = in_child(time_each)
     ranked = sorted(timed, key=lambda page: -timed[page].seconds)
     title = f"Admin pages, with {bench.resources:,} resources and {DotInstruction.objects.count():,} instructions"
     heading(title, "Page", "Time", "Queries")
