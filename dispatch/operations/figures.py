@@ -27,11 +27,13 @@ INPUTS = (
     " fastest_up, fastest_down"
 )
 CURRENT_BINDING = "binding AND superseded_at IS NULL"
+_READINGS = "dispatch_reading WHERE resource_id = own.resource_id AND superseded_at IS NULL"
 RECOMPUTED_AT_ONCE = timedelta(hours=2)
 
 
 # `touched` has what changed: a resource, its first and last time, and how far each way that bears. `ranges` has the
 # instructions to work out again, from `low` to `high`. OFFSET 0 holds the planner to one index probe for each range.
+# The hour before a range is read for its sums. Its readings have not changed, so its rows' own copies of them serve.
 _WORKED_OUT = f"""
 touched AS MATERIALIZED ({{touched}}),
 reach AS (
@@ -50,7 +52,7 @@ ranges AS MATERIALIZED (
     FROM (SELECT resource_id, unnest(range_agg(span)) AS span FROM reach GROUP BY resource_id) AS merged
 ),
 around AS (
-    SELECT range, low, high, stored.* FROM ranges, LATERAL (
+    SELECT range, resource_id, low, high, stored.* FROM ranges, LATERAL (
         SELECT id, NULL::int AS n, sent, {INPUTS}, {", ".join(FIGURES)} FROM {DOTS}
         WHERE resource_id = ranges.resource_id AND {CURRENT_BINDING}
             AND instruction_time BETWEEN low - interval '60 min' AND high + interval '20 min'
@@ -58,24 +60,26 @@ around AS (
     ) AS stored
     {{staged}}
 ),
-readings AS MATERIALIZED (
-    SELECT range, measured.* FROM ranges, LATERAL (
-        SELECT measured_at, mw, lag(mw) OVER earlier AS last_mw, measured_at - lag(measured_at) OVER earlier AS elapsed
-        FROM dispatch_reading
-        WHERE resource_id = ranges.resource_id AND superseded_at IS NULL
-            AND measured_at BETWEEN low - interval '65 min' AND high
-        WINDOW earlier AS (ORDER BY measured_at)
-    ) AS measured
+measured AS (
+    SELECT *, CASE WHEN n IS NULL AND instruction_time < low THEN reading_mw
+        WHEN instruction_time <= high THEN (SELECT mw FROM {_READINGS} AND measured_at = instruction_time LIMIT 1)
+    END AS mw
+    FROM around AS own OFFSET 0
 ),
 sequenced AS MATERIALIZED (
     SELECT *, CASE WHEN instruction_time - last_time <= interval '5 min' THEN last_time END AS follows,
         CASE WHEN hourly_schedule IS NOT NULL THEN
             date_bin('1 hour', instruction_time - interval '1 microsecond', %(an_hour)s)
-        END AS hour
+        END AS hour,
+        CASE WHEN instruction_time - last_time <= interval '5 min' THEN last_reached
+            WHEN instruction_time > low - interval '60 min' AND instruction_time <= high
+            THEN (SELECT mw FROM {_READINGS} AND measured_at = instruction_time - interval '5 min' LIMIT 1)
+        END AS start_mw
     FROM (
-        SELECT *, lag(instruction_time) OVER earlier AS last_time, lag(dot) OVER earlier AS last_dot
-        FROM around WINDOW earlier AS (PARTITION BY range ORDER BY instruction_time)
-    ) AS lagged
+        SELECT *, lag(instruction_time) OVER earlier AS last_time, lag(dot) OVER earlier AS last_dot,
+            lag(mw) OVER earlier AS last_reached
+        FROM measured WINDOW earlier AS (PARTITION BY range ORDER BY instruction_time)
+    ) AS own
 ),
 hours AS MATERIALIZED (
     SELECT range, hour,
@@ -83,28 +87,33 @@ hours AS MATERIALIZED (
         max(hourly_schedule) FILTER (WHERE instruction_time > hour + interval '50 min') AS at_end
     FROM sequenced WHERE hour IS NOT NULL GROUP BY range, hour
 ),
-moves AS (
-    SELECT s.*, reached.mw, reached.last_mw, reached.elapsed, left_from.mw AS start_mw,
-        sum(abs(dot - left_from.mw)) FILTER (WHERE reached.mw IS NOT NULL) OVER last_hour AS asked,
-        sum(least(greatest((reached.mw - left_from.mw) * sign(dot - left_from.mw), 0), abs(dot - left_from.mw)))
-            FILTER (WHERE reached.mw IS NOT NULL AND left_from.mw IS NOT NULL) OVER last_hour AS moved
-    FROM sequenced AS s
-    LEFT JOIN readings AS reached ON (reached.range, reached.measured_at) = (s.range, instruction_time)
-    LEFT JOIN readings AS left_from
-        ON (left_from.range, left_from.measured_at) = (s.range, coalesce(follows, instruction_time - interval '5 min'))
-    WINDOW last_hour AS (PARTITION BY s.range ORDER BY instruction_time RANGE interval '3599.999999 s' PRECEDING)
+performance AS MATERIALIZED (
+    SELECT * FROM (
+        SELECT range, instruction_time, instruction_time >= low AS is_wanted,
+            sum(abs(dot - start_mw)) FILTER (WHERE mw IS NOT NULL) OVER last_hour AS asked,
+            sum(least(greatest((mw - start_mw) * sign(dot - start_mw), 0), abs(dot - start_mw)))
+                FILTER (WHERE mw IS NOT NULL AND start_mw IS NOT NULL) OVER last_hour AS moved
+        FROM sequenced WHERE instruction_time <= high
+        WINDOW last_hour AS (PARTITION BY range ORDER BY instruction_time RANGE interval '3599.999999 s' PRECEDING)
+    ) AS summed WHERE is_wanted AND asked IS NOT NULL
 ),
 placed AS (
-    SELECT moves.*,
+    SELECT own.*, asked, moved, last_mw, instruction_time - last_measured_at AS elapsed,
         CASE WHEN instruction_time - follows < interval '5 min'
             THEN extract(epoch FROM instruction_time - follows) / 60 ELSE 5 END AS minutes,
-        extract(epoch FROM instruction_time - moves.hour) / 60 AS minute,
+        extract(epoch FROM instruction_time - own.hour) / 60 AS minute,
         coalesce(before.at_end - hourly_schedule, 0) AS step_back,
         coalesce(after.at_start - hourly_schedule, 0) AS step_on,
         dot - coalesce(start_mw, CASE WHEN follows IS NOT NULL THEN last_dot END) AS move
-    FROM moves
-    LEFT JOIN hours AS before ON (before.range, before.hour) = (moves.range, moves.hour - interval '1 hour')
-    LEFT JOIN hours AS after ON (after.range, after.hour) = (moves.range, moves.hour + interval '1 hour')
+    FROM sequenced AS own
+    LEFT JOIN performance USING (range, instruction_time)
+    LEFT JOIN LATERAL (
+        SELECT mw AS last_mw, measured_at AS last_measured_at FROM {_READINGS} AND own.mw IS NOT NULL
+            AND measured_at < instruction_time AND measured_at >= instruction_time - interval '60 min'
+        ORDER BY measured_at DESC LIMIT 1
+    ) AS last_reading ON true
+    LEFT JOIN hours AS before ON (before.range, before.hour) = (own.range, own.hour - interval '1 hour')
+    LEFT JOIN hours AS after ON (after.range, after.hour) = (own.range, own.hour + interval '1 hour')
     WHERE instruction_time BETWEEN low AND high
     OFFSET 0
 ),
@@ -211,7 +220,7 @@ def insert_staged_instructions(cursor: Any, columns: list[str], now: datetime, *
     bears_back = f"bool_or(({corrects} OR hourly_schedule IS NOT NULL) AND {early})"
     look_back = f"CASE WHEN {bears_back} THEN interval '20 min' ELSE interval '0' END"
     staged = f"""UNION ALL
-        SELECT range, low, high, NULL, n, {sent}, {INPUTS}, {", ".join(DERIVED)}, NULL, NULL
+        SELECT range, resource_id, low, high, NULL, n, {sent}, {INPUTS}, {", ".join(DERIVED)}, NULL, NULL
         FROM ranges JOIN staged USING (resource_id)
         WHERE binding AND instruction_time BETWEEN low - interval '60 min' AND high + interval '20 min'"""
     worked_out, parameters = _statement(
