@@ -2,15 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-outside bench lint
+.PHONY: demo test test-long test-outside bench lint
 
 demo: .venv/.product
 	$(BIN)/marketreg demo $(if $(PORT),--port $(PORT))
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long" $(ARGS)
 
-# The same on PostgreSQL 15. What is left out starts databases of its own.
+test-long: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long $(ARGS)
+
+# Both, on PostgreSQL 15. What is left out starts databases of its own.
 test-outside: .venv/.dev
 	$(BIN)/python -m tests.outside --numprocesses 2 --dist loadfile \
 		--ignore tests/browser --ignore tests/operating/test_machines.py $(ARGS)

@@ -29,6 +29,8 @@ class Installation:
     def __init__(self, home, command=COMMAND, **environment):
         self.home, self.command = home, command
         ours = ("DATABASE_URL", "DATABASE_REPLICA_URL", "DJANGO_SETTINGS_MODULE", "XDG_RUNTIME_DIR", "PYTHONPATH")
+        # Without its bytecode, each command would compile the whole product again.
+        ours += ("PYTHONDONTWRITEBYTECODE",)
         inherited = {name: value for name, value in os.environ.items() if name not in ours}
         self.environment = inherited | {"MARKETREG_HOME": str(home)} | environment
 

@@ -260,6 +260,7 @@ MAIN_PAGES = [
 ]
 
 
+@pytest.mark.long
 def test_axe_finds_nothing_serious_in_light_or_dark(as_a):
     page, faults = as_a("admin"), {}
 

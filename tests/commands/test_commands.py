@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from marketreg.core.embedded import server
 from tests.installation import Installation, fetch
 from tests.operating.clusters import family, kill, until
@@ -13,6 +15,7 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 UNITS = "mrid,minimum_operating_limit,maximum_operating_limit,market_participant\nA,1,2,P\nB,90,80,P\n"
 
 
+@pytest.mark.long
 def test_an_installation_from_init_to_export(tmp_path):
     # A home whose path is too long for a socket, which then lies outside it.
     here = Installation(tmp_path / ("long" * 30))
@@ -65,6 +68,7 @@ def test_an_installation_from_init_to_export(tmp_path):
     assert not (here.home / "postgres/postmaster.pid").exists()
 
 
+@pytest.mark.long
 def test_database_url_selects_an_outside_server(tmp_path):
     outside = tmp_path / "outside" / "data"
     try:
@@ -78,6 +82,7 @@ def test_database_url_selects_an_outside_server(tmp_path):
     assert "The database cannot be used" in here.run("export", "pnodes", status=1).stderr
 
 
+@pytest.mark.long
 def test_the_wheel_runs_the_demo_outside_the_checkout_apart_from_real_data(tmp_path):
     """The wheel is unpacked ahead of the checkout on the path; the packages that it needs are this environment's."""
     subprocess.run(

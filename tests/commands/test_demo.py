@@ -1,5 +1,6 @@
 from collections import Counter
 
+import pytest
 from django.db import transaction
 
 from marketreg import demo
@@ -7,6 +8,7 @@ from resources.models import RESOURCE_CLASSES, ChangeRequest, RegisteredResource
 from tests.files.test_export import content
 
 
+@pytest.mark.long
 def test_the_demo_is_the_same_on_each_run_and_has_every_class_and_status(market):
     runs = []
     for _ in range(2):

@@ -7,6 +7,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.conftest import unavailable
 from tests.installation import COMMAND, Installation
 
@@ -17,6 +19,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (CHECKOUT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.long
 def test_the_examples_print_what_the_page_says(tmp_path):
     if not (shutil.which("curl") and shutil.which("jq")):
         unavailable("The examples need curl and jq.")

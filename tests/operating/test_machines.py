@@ -36,6 +36,8 @@ EXPORTS = """
 from marketreg.core import exact_json
 from marketreg.core.kinds import KINDS
 from resources.api.history import REQUESTS, VERSIONS
+
+pytestmark = pytest.mark.long
 exports = {kind.name: list(kind.stream(kind.visible(None))) for kind in (*KINDS.values(), REQUESTS, VERSIONS)}
 print(exact_json.dumps(exports).decode())
 """

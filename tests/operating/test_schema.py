@@ -3,6 +3,7 @@
 import os
 from contextlib import contextmanager
 
+import pytest
 import schemathesis
 from django.core.handlers.wsgi import WSGIHandler
 from django.core.signals import request_finished, request_started
@@ -37,6 +38,7 @@ def in_the_tests_transaction():
             signal.connect(close_old_connections)
 
 
+@pytest.mark.long
 def test_no_operation_fails_or_departs_from_the_schema(market, monkeypatch):
     # Made-up host names are never looked up.
     monkeypatch.setattr(destinations, "look_up", lambda host, port: [])

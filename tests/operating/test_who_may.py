@@ -112,6 +112,7 @@ def test_every_route_is_in_the_table_and_every_row_has_a_route():
     assert row_for("GET things-list") is row_for("GET admin:resources_thing_change") is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("of_api", [True, False], ids=["api", "pages"])
 def test_each_route_lets_in_those_that_the_table_names_and_no_other(market, settings, monkeypatch, of_api):
     # Thousands of requests are made, so each is spared what has no bearing on who is let in.
