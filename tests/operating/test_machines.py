@@ -23,6 +23,8 @@ from tests.operating.consumer import Consumer, Remote, by_key
 from tests.operating.peers import Receiver
 from tests.operating.traffic import FLEET, UNITS, Bidder, Dispatcher, NodeMaker, Renamer, progress, running
 
+pytestmark = pytest.mark.long
+
 COPIED = ("resources", "pnodes", "participants", "bids")
 ACCOUNTS = """
 import json
@@ -36,8 +38,6 @@ EXPORTS = """
 from marketreg.core import exact_json
 from marketreg.core.kinds import KINDS
 from resources.api.history import REQUESTS, VERSIONS
-
-pytestmark = pytest.mark.long
 exports = {kind.name: list(kind.stream(kind.visible(None))) for kind in (*KINDS.values(), REQUESTS, VERSIONS)}
 print(exact_json.dumps(exports).decode())
 """
