@@ -12,7 +12,6 @@ from bidding.operations import must_offer
 from dispatch import intervals, queries, targets
 from dispatch.operations import figures
 from dispatch.operations.recorders import InstructionRecorder
-from marketreg.core import bulk
 from marketreg.core.files.options import Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error
@@ -35,7 +34,7 @@ def issue(
     """Each wish has `desired_mw`, and any other members of an instruction. It is given its `dot`, and stored."""
     recorder = InstructionRecorder(user=user, reason=reason, content=content, clock=clock)
     must_offer.generate(clock)
-    bulk.lock(figures.LOCK)
+    figures.take_turn()
     by_time: dict[datetime | None, list[Record]] = defaultdict(list)
     for wish in wishes:
         is_unread = any(finding.field == "instruction_time" for finding in wish.findings)

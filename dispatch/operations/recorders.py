@@ -1,50 +1,63 @@
 """What is particular to storing readings, and to storing instructions."""
 
+from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
-from dispatch import intervals, rules
+from dispatch import formulas, intervals, rules
 from dispatch.envelopes import Envelope
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.enums import DispatchMode
 from dispatch.models.instructions import DERIVED
 from dispatch.operations import figures
-from dispatch.operations.recording import BATCH_MEMBERS, Recorder
+from dispatch.operations.recording import Recorder
+from dispatch.operations.windows import Windows
 from marketreg.core import bulk
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error, warning
+from marketreg.core.schema import Values, schema_of
+
+BATCH_MEMBERS = ("dispatch_mode", "contingency_active", "binding", "reason")
+USUAL_MODE = DispatchMode.INTERVAL.value
+
+_FIELDS = {name: field for name, field in schema_of(DotInstruction).fields.items() if field.editable}
+# What a sender may give, but for the resource and the figures; and what is added on receipt.
+_GIVEN = [name for name in _FIELDS if name not in ("resource", *DERIVED)]
+_ADDED = ["market_participant_id", "clearing_id", "sent", "warnings", "fastest_up", "fastest_down"]
+_UNSIGNED = {name: field for name, field in _FIELDS.items() if getattr(field, "signed", True) is False}
+# A row with none of these needs no further check.
+_EXTRAS = frozenset({"derived", "dispatch_mode", "economic_max_override", *DERIVED, *_UNSIGNED})
+_EXCEEDS_RAMP = formulas.FIGURES.index("exceeds_ramp")
 
 
 class ReadingRecorder(Recorder):
     model, kind, time, quantity = Reading, "readings", "measured_at", "mw"
 
-    def sameness(self) -> str:
-        return "old.mw = staged.mw"
-
-    def insert(self, cursor: Any, columns: list[str], rows: list[Record], dropped: set[int], *, corrects: bool) -> None:
-        cursor.execute(
-            f"WITH inserted AS (INSERT INTO dispatch_reading ({', '.join(columns)}, received_at)"
-            f" SELECT {', '.join(columns)}, %s FROM staged ORDER BY n"
-            " RETURNING id, resource_id, market_participant_id, measured_at) INSERT INTO stored SELECT * FROM inserted",
-            [self.now],
+    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
+        now = self.now.isoformat()
+        cells = (
+            (row_id, now, values["resource"], values["market_participant_id"], values["measured_at"], values["mw"])
+            for row_id, (_, values, _) in enumerate(rows, first_id)
         )
-        figures.follow_staged_readings(cursor)
+        columns = ("id", "received_at", "resource_id", "market_participant_id", "measured_at", "mw")
+        bulk.copy_into(Reading._meta.db_table, columns, cells)
+        figures.follow_readings(periods)
 
 
 class InstructionRecorder(Recorder):
-    model, kind, time, quantity = DotInstruction, "dots", "instruction_time", "dot"
+    model, kind, time, quantity, series = DotInstruction, "dots", "instruction_time", "dot", "binding"
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        # Each batch's id, by its interval's end and its BATCH_MEMBERS; and those that are stored.
+        # Each batch's id, by its interval's end and its BATCH_MEMBERS.
         self.batches: dict[tuple[Any, ...], int] = {}
-        self.batches_stored: set[int] = set()
-        self.interval_ends: dict[datetime, datetime] = {}
 
     def prepare(self, record: Record, unit: Envelope) -> bool:
         values = record.values
         get = values.get
-        if len(values) > 3 and not self._check_extras(record):
+        if _EXTRAS.isdisjoint(values):
+            values["sent"] = 0
+        elif not self._check_extras(record):
             return False
         if get("binding") is None:
             values["binding"] = True
@@ -65,7 +78,8 @@ class InstructionRecorder(Recorder):
         for name in (values.pop("derived", None) or "").split():
             if name in DERIVED:
                 values[name] = None
-        for name, field in self.bounded:
+        values["sent"] = sum(1 << bit for bit, name in enumerate(DERIVED) if values.get(name) is not None)
+        for name, field in _UNSIGNED.items():
             if values.get(name) is not None:
                 record.findings.extend(error("value.range", text, field=name) for text in field.breaches(values[name]))
         by_hand = values.get("dispatch_mode") == DispatchMode.MANUAL or values.get("economic_max_override") is not None
@@ -75,72 +89,75 @@ class InstructionRecorder(Recorder):
             )
         return not record.findings
 
-    def _stage(self, cursor: Any, rows: list[Record]) -> list[str]:
-        keys = []
-        for record in rows:
-            get, moment = record.values.get, record.values["instruction_time"]
-            end = self.interval_ends.get(moment) or self.interval_ends.setdefault(moment, intervals.end_of(moment))
-            keys.append(
-                (
-                    end,
-                    get("dispatch_mode") or "INTERVAL",
-                    get("contingency_active"),
-                    get("binding"),
-                    get("reason") or self.reason,
-                )
-            )
-        self.interval_ends.clear()
-        new = [key for key in dict.fromkeys(keys) if key not in self.batches]
-        self.batches.update(zip(new, bulk.reserve_ids(InstructionClearingDOT, len(new)), strict=True))
-        for record, key in zip(rows, keys, strict=True):
-            record.values["clearing_id"] = self.batches[key]
-        return super()._stage(cursor, rows)
+    def compared(self) -> dict[str, str]:
+        batch = "FROM dispatch_instructionclearingdot WHERE id = old.clearing_id"
+        of_batch = {name: f"(SELECT {name} {batch})" for name in ("dispatch_mode", "contingency_active")}
+        return {name: name for name in (*_GIVEN, "sent", *DERIVED)} | of_batch
 
-    def staged_extras(self) -> str:
-        return "NULL::text AS dispatch_mode, NULL::boolean AS contingency_active,"
-
-    def same_series(self) -> str:
-        return "AND old.binding = staged.binding"
-
-    def sameness(self) -> str:
+    def says_the_same(self, values: Values, old: Values) -> bool:
         """A figure that is left blank matches only one that was worked out, and one that is sent only one that was."""
-        plain = [column for name, column in self.columns.items() if name not in DERIVED]
-        tests = [
-            f"({', '.join(f'old.{c}' for c in plain)}) IS NOT DISTINCT FROM ({', '.join(f'staged.{c}' for c in plain)})"
-        ]
-        tests += [
-            f"CASE WHEN staged.{name} IS NULL THEN old.sent & {1 << bit} = 0"
-            f" ELSE old.sent & {1 << bit} > 0 AND staged.{name} IS NOT DISTINCT FROM old.{name} END"
-            for bit, name in enumerate(DERIVED)
-        ]
-        tests.append(
-            "EXISTS (SELECT FROM dispatch_instructionclearingdot AS batch WHERE batch.id = old.clearing_id"
-            " AND batch.dispatch_mode = coalesce(staged.dispatch_mode, 'INTERVAL')"
-            " AND batch.contingency_active IS NOT DISTINCT FROM staged.contingency_active)"
+        plain = (*_GIVEN, "sent", "contingency_active")
+        return (
+            list(map(values.get, plain)) == list(map(old.get, plain))
+            and (values.get("dispatch_mode") or USUAL_MODE) == old["dispatch_mode"]
+            and not (values["sent"] and formulas.as_sent(values) != formulas.as_sent(old))
         )
-        return " AND ".join(tests)
 
-    def insert(self, cursor: Any, columns: list[str], rows: list[Record], dropped: set[int], *, corrects: bool) -> None:
-        figures.insert_staged_instructions(cursor, columns, self.now, corrects=corrects)
-        kept = [record for number, record in enumerate(rows) if number not in dropped] if dropped else rows
-        used = {record.values["clearing_id"] for record in kept} - self.batches_stored
-        self.batches_stored |= used
-        who = {"received_at": self.now, "user": self.user and self.user.pk}
-        batches = [
-            {"id": batch, "interval_start_time": end - intervals.INTERVAL, "interval_end_time": end, **who}
-            | dict(zip(BATCH_MEMBERS, members, strict=True))
-            for (end, *members), batch in self.batches.items()
-            if batch in used
-        ]
-        bulk.copy_rows(InstructionClearingDOT, batches)
-        cursor.execute("SELECT resource, time FROM stored WHERE exceeds_ramp")
-        too_fast = set(cursor.fetchall())
-        for record in kept:
+    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
+        instructions = [record.values for record in rows]
+        self._put_in_batches(instructions)
+        binding = defaultdict(list)
+        for values in instructions:
+            if values["binding"]:
+                binding[values["resource"]].append(values)
+            else:
+                values["figures"] = formulas.as_sent(values)
+        figures.of_new_instructions(binding)
+        present = set().union(*instructions)
+        names, now = ["resource", *(name for name in _GIVEN if name in present), *_ADDED], self.now.isoformat()
+        bulk.copy_into(
+            DotInstruction._meta.db_table,
+            ("id", "received_at", "resource_id", *names[1:], *formulas.FIGURES),
+            (
+                (row_id, now, *map(values.get, names), *values["figures"])
+                for row_id, values in enumerate(instructions, first_id)
+            ),
+        )
+        for record in rows:
             for finding in record.findings:
                 self.say(finding, record)
-            if (
-                too_fast
-                and record.values["binding"]
-                and (record.values["resource"], record.values[self.time]) in too_fast
-            ):
+            if record.values["figures"][_EXCEEDS_RAMP]:
                 self.say(warning(rules.RAMP_RULE, rules.RAMP_MESSAGE, field="dot"), record)
+
+    def _put_in_batches(self, instructions: list[Values]) -> None:
+        """Give each its `clearing_id`, and store the batches that are new."""
+        alike: dict[tuple[Any, ...], list[Values]] = defaultdict(list)
+        for values in instructions:
+            get = values.get
+            alike[
+                values["instruction_time"],
+                get("dispatch_mode"),
+                get("contingency_active"),
+                get("binding"),
+                get("reason"),
+            ].append(values)
+        keys = {given: self._batch_key(*given) for given in alike}
+        new = [key for key in dict.fromkeys(keys.values()) if key not in self.batches]
+        self.batches.update(zip(new, bulk.reserve_ids(InstructionClearingDOT, len(new)), strict=True))
+        who = {"received_at": self.now, "user": self.user and self.user.pk}
+        batches = [
+            {"id": self.batches[key], "interval_start_time": key[0] - intervals.INTERVAL, "interval_end_time": key[0]}
+            | dict(zip(BATCH_MEMBERS, key[1:], strict=True))
+            | who
+            for key in new
+        ]
+        bulk.copy_rows(InstructionClearingDOT, batches)
+        for given, members in alike.items():
+            batch = self.batches[keys[given]]
+            for values in members:
+                values["clearing_id"] = batch
+
+    def _batch_key(
+        self, time: datetime, mode: str | None, contingency: bool | None, binding: bool, reason: str | None
+    ) -> tuple[Any, ...]:
+        return intervals.end_of(time), mode or USUAL_MODE, contingency, binding, reason or self.reason

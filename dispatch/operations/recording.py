@@ -1,32 +1,36 @@
 """Stores instructions and readings, in chunks and with COPY. A bad row gets a finding and does not stop the rest."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import islice
 from typing import Any, ClassVar
 
 from django.db import connection, transaction
 from django.utils import timezone
 
-from dispatch import intervals, partitions
+from dispatch import partitions
 from dispatch.envelopes import Envelope, Envelopes
+from dispatch.intervals import EARLIEST, LATEST
 from dispatch.models import Delivery
-from dispatch.operations import figures
+from dispatch.operations import figures, windows
+from dispatch.operations.windows import Windows
 from dispatch.signals import Share, batch_stored
-from marketreg.core import bulk
 from marketreg.core.files.options import Progress, Report, silently
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Forbidden, Severity, error, warning
 from marketreg.core.models import Role, User
-from marketreg.core.schema import schema_of, without_blanks
+from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import quoted, show_time
 from resources.operations.versions import Clock
 
 # Each chunk commits alone, so a long load holds up a live interval for only a few seconds.
 CHUNK_ROWS = 100_000
 MOST_FINDINGS_OF_A_RULE = 5000
-BATCH_MEMBERS = ("dispatch_mode", "contingency_active", "binding", "reason")
+
+# A resource, a time, and whether the row is binding, which is None for a reading.
+Key = tuple[str, datetime, bool | None]
 
 
 def require_dispatcher(user: User | None) -> None:
@@ -45,6 +49,8 @@ class Recorder:
     kind: ClassVar[str]
     time: ClassVar[str]
     quantity: ClassVar[str]
+    # SQL for what tells apart two rows of one resource and time.
+    series = "NULL"
 
     def __init__(
         self,
@@ -62,9 +68,6 @@ class Recorder:
         self.unknown: Counter[str] = Counter()
         self.fingerprint = content and hashlib.sha256(f"{self.kind} {self.reason} ".encode() + content).hexdigest()
         self.is_repeat = bool(content) and Delivery.objects.filter(fingerprint=self.fingerprint).exists()
-        fields = schema_of(self.model).fields
-        self.columns = {name: field.column for name, field in fields.items() if field.editable}
-        self.bounded = [(name, fields[name]) for name in self.columns if getattr(fields[name], "signed", True) is False]
 
     def store(self, records: Iterable[Record]) -> Report:
         self.add(records)
@@ -75,8 +78,8 @@ class Recorder:
         while chunk := list(islice(records, CHUNK_ROWS)):
             done += len(chunk)
             if rows := self._admit(chunk):
-                with transaction.atomic(), connection.cursor() as cursor:
-                    self._store_chunk(cursor, rows)
+                with transaction.atomic():
+                    self._store_chunk(rows)
             if done >= CHUNK_ROWS:
                 self.progress(f"{done:,} rows")
             del chunk, rows
@@ -95,26 +98,28 @@ class Recorder:
         if self.said[finding.rule, finding.severity] <= MOST_FINDINGS_OF_A_RULE:
             self.report.findings.append(finding.about(record.values.get("resource"), record.place))
 
-    def _admit(self, chunk: list[Record]) -> list[Record]:
+    def _admit(self, chunk: list[Record]) -> dict[Key, Record]:
         """The rows that can be stored, each once, with what the registration adds to them."""
-        self.envelopes.learn({mrid for record in chunk if (mrid := record.values.get("resource"))})
-        admitted: dict[tuple[Any, ...], Record] = {}
-        time, quantity, envelope_at = self.time, self.quantity, self.envelopes.at
+        self.envelopes.learn(set(filter(None, [record.values.get("resource") for record in chunk])))
+        admitted: dict[Key, Record] = {}
+        time, quantity, envelope_at, prepare = self.time, self.quantity, self.envelopes.at, self.prepare
         for record in chunk:
-            values = record.values
+            _, values, findings = record
             mrid, moment = values.get("resource"), values.get(time)
-            is_whole = mrid and moment and values.get(quantity) is not None and not record.findings
-            unit = envelope_at(mrid, moment) if is_whole and mrid and moment else None
-            if (
-                unit is None
-                or not intervals.EARLIEST <= values[time] < intervals.LATEST
-                or not self.prepare(record, unit)
+            if not (
+                mrid
+                and moment
+                and values.get(quantity) is not None
+                and not findings
+                and EARLIEST <= moment < LATEST
+                and (unit := envelope_at(mrid, moment))
+                and prepare(record, unit)
             ):
                 self._explain(record)
                 self.report.counts["skipped"] += 1
             elif (first := admitted.setdefault((mrid, moment, values.get("binding")), record)) is not record:
                 self._given_twice(record, same=without_blanks(first.values) == without_blanks(values))
-        return list(admitted.values())
+        return admitted
 
     def prepare(self, record: Record, unit: Envelope) -> bool:
         """Add to a row's values what is stored with it. False refuses it, for the cause added to its findings."""
@@ -127,7 +132,7 @@ class Recorder:
         for name in ("resource", self.time, self.quantity):
             if values.get(name) is None and not {name, None} & reported:
                 findings.append(error("value.required", f"The row has no {name}.", field=name))
-        if (moment := values.get(self.time)) and not intervals.EARLIEST <= moment < intervals.LATEST:
+        if (moment := values.get(self.time)) and not EARLIEST <= moment < LATEST:
             findings.append(
                 error("value.invalid", f"The year {moment.year} is not from 1970 to 2099.", field=self.time)
             )
@@ -146,78 +151,84 @@ class Recorder:
             message = f"An earlier row gives other values for {show_time(record.values[self.time])}, and was taken."
             self.say(error("dot.duplicate", message, field=self.time), record)
 
-    def _store_chunk(self, cursor: Any, rows: list[Record]) -> None:
-        table = self.model._meta.db_table
-        figures.plan_for_bulk(cursor)
-        columns = self._stage(cursor, rows)
+    def _store_chunk(self, admitted: dict[Key, Record]) -> None:
         # Writers take turns, so ids rise in the order of commit and a reader who polls by id misses none.
-        bulk.lock(figures.LOCK)
-        partitions.ensure(self.model, {record.values[self.time] for record in rows})
-        cursor.execute(
-            f"SELECT n, old.* FROM staged, LATERAL (SELECT id, received_at, {self.sameness()} FROM {table} AS old"
-            f" WHERE (old.resource_id, old.{self.time}) = (staged.resource_id, staged.{self.time})"
-            f" AND old.superseded_at IS NULL {self.same_series()} LIMIT 1) AS old"
+        figures.take_turn()
+        times: dict[str, list[datetime]] = defaultdict(list)
+        for mrid, moment, _ in admitted:
+            times[mrid].append(moment)
+        periods = windows.around(times)
+        partitions.ensure(self.model, set().union(*times.values()))
+        replaced = self._meet_stored(admitted, periods)
+        self.report.counts.update(created=len(admitted) - len(replaced), updated=len(replaced))
+        if not admitted:
+            return
+        if replaced:
+            self._supersede(replaced)
+        rows, first_id = list(admitted.values()), _reserve_block(self.model, len(admitted))
+        self.insert(rows, first_id, periods)
+        batch_stored.send(self.model, kind=self.kind, shares=self._shares(rows, first_id), now=self.now)
+
+    def _meet_stored(self, admitted: dict[Key, Record], periods: Windows) -> dict[int, datetime]:
+        """Take out of `admitted` what is not to be stored again. Returns the id and time of each row it corrects."""
+        compared, replaced = self.compared(), {}
+        select = (
+            f"SELECT {self.time}, {self.series}, id, received_at, {', '.join(compared.values())}"
+            f" FROM {self.model._meta.db_table} AS old"
+            f" WHERE resource_id = mrid AND {self.time} BETWEEN first AND last AND superseded_at IS NULL"
         )
-        dropped, replaced = [], {}
-        for number, old_id, received_at, same in cursor.fetchall():
-            if not same and received_at != self.now and not self.is_repeat:
-                replaced[old_id] = rows[number].values[self.time]
+        for mrid, moment, series, old_id, received_at, *cells in windows.read(periods, select):
+            if (record := admitted.get((mrid, moment, series))) is None:
                 continue
-            dropped.append(number)
+            same = self.says_the_same(record.values, dict(zip(compared, cells, strict=True)))
+            if not same and received_at != self.now and not self.is_repeat:
+                replaced[old_id] = moment
+                continue
+            del admitted[mrid, moment, series]
             if same or received_at == self.now:
-                self._given_twice(rows[number], same=same)
+                self._given_twice(record, same=same)
             else:
                 self.report.counts["unchanged"] += 1
                 message = "This was sent before, and has been corrected since. To put it back, send it with a reason."
-                self.say(warning("dot.repeated", message, field=self.time), rows[number])
-        self.report.counts.update(created=len(rows) - len(dropped) - len(replaced), updated=len(replaced))
-        if len(dropped) < len(rows):
-            if dropped:
-                cursor.execute("DELETE FROM staged WHERE n IN (SELECT unnest(%s::int[]))", [dropped])
-            if replaced:
-                cursor.execute(
-                    f"UPDATE {table} SET superseded_at = %s"
-                    " FROM unnest(%s::bigint[], %s::timestamptz[]) AS old (id, time)"
-                    f" WHERE ({table}.id, {self.time}) = (old.id, old.time)",
-                    [self.now, list(replaced), list(replaced.values())],
-                )
-            self.insert(cursor, columns, rows, set(dropped), corrects=bool(replaced))
-            cursor.execute(
-                "SELECT participant, count(*), min(id), max(id), min(time), max(time) FROM stored GROUP BY 1"
-            )
-            shares = [Share(*row) for row in cursor.fetchall()]
-            batch_stored.send(self.model, kind=self.kind, shares=shares, now=self.now)
-        cursor.execute("DROP TABLE staged, stored")
+                self.say(warning("dot.repeated", message, field=self.time), record)
+        return replaced
 
-    def _stage(self, cursor: Any, rows: list[Record]) -> list[str]:
-        """COPY the rows into a temporary table. Returns the columns that any of them has."""
+    def _supersede(self, times_by_id: dict[int, datetime]) -> None:
         table = self.model._meta.db_table
-        cursor.execute(
-            f"CREATE TEMPORARY TABLE staged AS SELECT 0 AS n, {self.staged_extras()} * FROM {table} WITH NO DATA;"
-            " CREATE TEMPORARY TABLE stored"
-            ' (id bigint, resource text COLLATE "C", participant text, time timestamptz, exceeds_ramp boolean)'
-        )
-        present = set().union(*(record.values for record in rows))
-        stored = {field.attname for field in self.model._meta.concrete_fields}
-        names = [
-            name for name in sorted(present) if name in self.columns or name in stored or name in BATCH_MEMBERS[:2]
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"UPDATE {table} SET superseded_at = %s FROM unnest(%s::bigint[], %s::timestamptz[]) AS old (id, time)"
+                f" WHERE ({table}.id, {self.time}) = (old.id, old.time)",
+                [self.now, list(times_by_id), list(times_by_id.values())],
+            )
+
+    def _shares(self, rows: list[Record], first_id: int) -> list[Share]:
+        ids, times = defaultdict(list), defaultdict(set)
+        for row_id, (_, values, _) in enumerate(rows, first_id):
+            ids[owner := values["market_participant_id"]].append(row_id)
+            times[owner].add(values[self.time])
+        return [
+            Share(owner, len(own), own[0], own[-1], min(times[owner]), max(times[owner])) for owner, own in ids.items()
         ]
-        columns = [self.columns.get(name, name) for name in names]
-        with connection.wrap_database_errors, cursor.copy(f"COPY staged (n, {', '.join(columns)}) FROM STDIN") as copy:
-            for number, record in enumerate(rows):
-                copy.write_row((number, *map(record.values.get, names)))
-        cursor.execute(f"ANALYZE staged (n, resource_id, {self.time})")
-        return [column for column in columns if column in stored]
 
-    def staged_extras(self) -> str:
-        return ""
+    def compared(self) -> dict[str, str]:
+        """What `says_the_same` reads of a stored row, `old`: each name with its SQL."""
+        return {self.quantity: self.quantity}
 
-    def same_series(self) -> str:
-        return ""
+    def says_the_same(self, values: Values, old: Values) -> bool:
+        return values[self.quantity] == old[self.quantity]
 
-    def sameness(self) -> str:
-        """SQL for whether the row `staged` says what the row `old` does."""
+    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
+        """Store the rows, under ids that run on from the first. They lie within `periods`."""
         raise NotImplementedError
 
-    def insert(self, cursor: Any, columns: list[str], rows: list[Record], dropped: set[int], *, corrects: bool) -> None:
-        raise NotImplementedError
+
+def _reserve_block(model: Any, count: int) -> int:
+    """The first of some ids in a row. The caller keeps other writers out."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT setval(sequence, nextval(sequence) + %(more)s) - %(more)s"
+            " FROM pg_get_serial_sequence(%(table)s, 'id') AS sequence",
+            {"table": model._meta.db_table, "more": count - 1},
+        )
+        return cursor.fetchone()[0]

@@ -50,16 +50,22 @@ def copy_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> N
     fields = [field for field in model._meta.local_concrete_fields if field.name in present]
     names = [field.name for field in fields]
     documents = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
+
+    def cells_of(row: Mapping[str, Any]) -> list[Any]:
+        cells = list(map(row.get, names))
+        for index in documents:
+            cells[index] = exact_json.dumps(cells[index]).decode()
+        return cells
+
+    copy_into(model._meta.db_table, [str(field.column) for field in fields], map(cells_of, rows))
+
+
+def copy_into(table: str, columns: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
     quote = connection.ops.quote_name
-    statement = (
-        f"COPY {quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)}) FROM STDIN"
-    )
+    statement = f"COPY {quote(table)} ({', '.join(map(quote, columns))}) FROM STDIN"
     with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
         for row in rows:
-            cells = list(map(row.get, names))
-            for index in documents:
-                cells[index] = exact_json.dumps(cells[index]).decode()
-            copy.write_row(cells)
+            copy.write_row(row)
 
 
 def copy_records(model: type[models.Model], records: Mapping[int, Values]) -> None:

@@ -3,8 +3,11 @@
 from datetime import UTC, datetime
 from typing import Any
 
+from psycopg import adapters, pq
 from psycopg.abc import Buffer
 from psycopg.types.datetime import TimestamptzLoader
+
+_COMPILED_LOADER = adapters.get_loader(adapters.types["timestamptz"].oid, pq.Format.TEXT)
 
 
 class UtcLoader(TimestamptzLoader):
@@ -20,3 +23,8 @@ class UtcLoader(TimestamptzLoader):
 
 def install(connection: Any, **signal: Any) -> None:
     connection.connection.adapters.register_loader("timestamptz", UtcLoader)
+
+
+def read_natively(cursor: Any) -> None:
+    """Quicker still: psycopg's compiled loader. Django would replace it on a whole connection, but not on a cursor."""
+    cursor.adapters.register_loader("timestamptz", _COMPILED_LOADER)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from bidding import terms
 from dispatch import compliance, queries
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tolerance
+from dispatch.models.instructions import DERIVED
 from dispatch.operations import figures, recording
 from tests.clients import counts
 from tests.dispatching.making import dot, instruct, measure, reading, stored, time
@@ -306,6 +307,6 @@ def test_any_order_and_batching_stores_the_same_figures(history, sizes):
                 assert not rows or not send(*rows).has_errors
             dots |= sent
             readings |= measured
-        assert list(zip(*map(stored, figures.DERIVED), strict=True)) == model(dots, readings)
+        assert list(zip(*map(stored, DERIVED), strict=True)) == model(dots, readings)
         assert figures.recompute(time(-60), time(50_000)) == 0
         transaction.set_rollback(True)

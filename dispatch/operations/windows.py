@@ -1,0 +1,47 @@
+"""Reads the rows of many resources, each over its own periods, with one index probe for each period."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+from django.db import connection
+
+from bidding.trading_day import HOUR
+from marketreg.core import exact_json, timestamps
+
+# Periods, both ends included, each with the resources that it is of. Most batches have one period for all.
+Windows = dict[tuple[datetime, datetime], list[str]]
+
+
+def around(times: Mapping[str, Iterable[datetime]]) -> Windows:
+    """The periods that cover each resource's times. One ends at a gap of over an hour."""
+    alike: dict[tuple[datetime, ...], list[str]] = defaultdict(list)
+    for mrid, own in times.items():
+        alike[tuple(own)].append(mrid)
+    windows: Windows = defaultdict(list)
+    for shared, mrids in alike.items():
+        ordered = sorted(shared)
+        gaps = [(before, after) for before, after in pairwise(ordered) if after - before > HOUR]
+        firsts, lasts = [ordered[0], *(after for _, after in gaps)], [*(before for before, _ in gaps), ordered[-1]]
+        for period in zip(firsts, lasts, strict=True):
+            windows[period] += mrids
+    return windows
+
+
+def read(windows: Windows, select: str) -> list[tuple[Any, ...]]:
+    """Runs a SELECT for each resource and period, which it names `mrid`, `first` and `last`.
+
+    Each row that it gives has the mrid put in front.
+    """
+    periods = [{"first": first, "last": last, "mrids": mrids} for (first, last), mrids in windows.items()]
+    with connection.cursor() as cursor:
+        timestamps.read_natively(cursor)
+        # OFFSET 0 keeps the planner from joining the whole table instead.
+        cursor.execute(
+            "SELECT mrid, found.* FROM jsonb_to_recordset(%s) AS period (first timestamptz, last timestamptz,"
+            f' mrids text[] COLLATE "C"), unnest(mrids) AS mrid, LATERAL ({select} OFFSET 0) AS found',
+            [exact_json.dumps(periods).decode()],
+        )
+        return cursor.fetchall()
