@@ -5,10 +5,11 @@ from decimal import Decimal
 import pytest
 import xlsxwriter
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
 from procrastinate.contrib.django.models import ProcrastinateJob
 
 from dispatch.models import Reading
-from marketreg.workbench.imports import running, steps, units
+from marketreg.workbench.imports import running, steps, survey, units
 from marketreg.workbench.models import SavedMapping, Upload
 from resources.models import ChangeRequest, MarketParticipant, Resource
 from tests.clients import inputs, signed_in
@@ -173,6 +174,27 @@ def test_a_large_file_waits_for_a_job_which_acts_once(registrar, monkeypatch):
     for _ in range(2):
         running.run(importing.upload.pk)
     assert (importing.upload.state, ChangeRequest.objects.count()) == ("Done", 1)
+
+
+def test_a_server_that_stops_within_a_small_import_leaves_nothing_waiting(registrar, monkeypatch):
+    def stop(*arguments):
+        raise SystemExit
+
+    importing = Importing(registrar, "mrid,unit_type\nG1,GTUR\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(running.Attempt, "store", stop)
+        with pytest.raises(SystemExit):
+            Importing(registrar, "mrid,unit_type\nG2,GTUR\n")
+        with pytest.raises(SystemExit):
+            importing.press("_submit")
+    assert Upload.objects.get().state == "Checked"
+    importing.press("_submit")
+    assert (importing.upload.state, ChangeRequest.objects.count()) == ("Done", 1)
+
+
+def test_a_fault_of_the_database_marks_a_small_import_as_failed(registrar, monkeypatch):
+    monkeypatch.setattr(survey, "columns", lambda *arguments: connection.cursor().execute("SELECT 1 / 0"))
+    assert Importing(registrar, "mrid,unit_type\nG1,GTUR\n").upload.state == "Failed"
 
 
 def test_an_outside_layout_is_named_and_needs_no_mapping(registrar, shared):

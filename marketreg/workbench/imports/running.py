@@ -41,7 +41,7 @@ def run(upload_id: int, *, watched: bool = False) -> None:
         return
     try:
         reporting: Any = progress.reporter(upload.pk) if watched else nullcontext(silently)
-        with timezone.override(queries.market().zone), reporting as tell:
+        with transaction.atomic(), timezone.override(queries.market().zone), reporting as tell:
             if upload.state == Upload.State.CHECKING:
                 _check(upload, tell)
             elif not _submit(upload, tell):
