@@ -10,6 +10,7 @@ from marketreg.core.files.rdf.reading import Reader, holds
 from marketreg.core.files.sources import Sheet, Source, Unreadable
 from marketreg.core.files.tables import Record, Table, declared_columns
 from marketreg.core.findings import Forbidden, error, has_errors
+from marketreg.core.models import ImportedFile
 from resources.journal import recording
 from resources.journal.kinds import JournalKind, journals
 from resources.journal.layouts import layout_of
@@ -24,19 +25,24 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 
 
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
-    report, stored = Report(), []
+    report = Report()
     for source in sources:
-        before = report.counts["created"] + report.counts["updated"]
+        before, spared = report.counts["created"] + report.counts["updated"], _since_first_import(source)
         for kind, rows in _deliveries(source, sources, options, report):
             options.progress(f"Reading {source.name} as {kind.name}")
             try:
-                report.absorb(recording.record(kind, rows, user=options.user))
+                report.absorb(recording.record(kind, rows, user=options.user, spared=spared))
             except Forbidden as refusal:
                 report.findings += refusal.findings
         if report.counts["created"] + report.counts["updated"] > before:
-            stored.append(source)
-    note_files(stored, options, timezone.now())
+            # At once, so that a correction in the next file counts as later than this one.
+            note_files([source], options, timezone.now())
     return report
+
+
+def _since_first_import(source: Source) -> recording.Span | None:
+    first = ImportedFile.objects.filter(sha256=source.sha256).order_by("imported_at").first()
+    return (first.imported_at, timezone.now()) if first else None
 
 
 def _deliveries(

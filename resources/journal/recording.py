@@ -14,7 +14,7 @@ from marketreg.core import bulk
 from marketreg.core.files.options import Report
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import Forbidden, error
+from marketreg.core.findings import Forbidden, error, has_errors, warning
 from marketreg.core.models import User
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import quoted
@@ -23,6 +23,8 @@ from resources.models import RESOURCE_CLASSES, RegisteredResource, Resource
 
 CHUNK_ROWS = 20_000
 MOST_FINDINGS = 5000
+
+Span = tuple[datetime, datetime]
 
 # Sent inside the transaction that stored entries. Arguments: `kind`; `ids`, of the new rows; `now`.
 entries_stored = Signal()
@@ -34,26 +36,33 @@ def require_writer(kind: JournalKind, user: User | None) -> None:
         raise Forbidden(message, [error(kind.authority_rule, message)])
 
 
-def record(kind: JournalKind, rows: Iterable[Record], *, user: User | None) -> Report:
-    """With no user, it is the operator's load. Raises Forbidden."""
+def record(kind: JournalKind, rows: Iterable[Record], *, user: User | None, spared: Span | None = None) -> Report:
+    """With no user, it is the operator's load. Raises Forbidden.
+
+    `spared` is the time since the same file was first imported. An entry that was stored within it is not replaced.
+    """
     require_writer(kind, user)
     report, rows, now = Report(), iter(rows), timezone.now()
+    with_findings = 0
     while chunk := list(islice(rows, CHUNK_ROWS)):
         for row in chunk:
             _check(kind, row)
         kind.vet([row for row in chunk if not row.findings], user)
         _check_links(kind, [row for row in chunk if not row.findings])
         if sound := [row for row in chunk if not row.findings]:
-            report.counts += _store(kind, sound, user, now)
+            report.counts += _store(kind, sound, user, now, spared)
         for row in (row for row in chunk if row.findings):
-            report.counts["skipped"] += 1
-            if report.counts["skipped"] <= MOST_FINDINGS:
+            report.counts["skipped" if has_errors(row.findings) else "unchanged"] += 1
+            with_findings += 1
+            if with_findings <= MOST_FINDINGS:
                 mrid = row.values.get(kind.model.natural_key[0])
                 report.findings += [
                     each.about(mrid, each.place if each.place.row else row.place) for each in row.findings
                 ]
-    if (untold := report.counts["skipped"] - MOST_FINDINGS) > 0:
-        report.findings.append(error("value.invalid", f"{untold:,} more rows were skipped."))
+    if (untold := with_findings - MOST_FINDINGS) > 0:
+        message = f"{untold:,} more rows were not stored."
+        is_error = report.counts["skipped"] > 0
+        report.findings.append(error("value.invalid", message) if is_error else warning("entry.repeated", message))
     return report
 
 
@@ -82,7 +91,10 @@ def _check_links(kind: JournalKind, rows: Sequence[Record]) -> None:
 
 
 @transaction.atomic
-def _store(kind: JournalKind, rows: Sequence[Record], user: User | None, now: datetime) -> Counter[str]:
+def _store(
+    kind: JournalKind, rows: Sequence[Record], user: User | None, now: datetime, spared: Span | None
+) -> Counter[str]:
+    """Counts the rows to which it adds no finding."""
     model, names = kind.model, list(kind.editable)
     # Writers take turns, so ids rise in the order of commit.
     bulk.lock(f"journal {kind.name}")
@@ -93,9 +105,12 @@ def _store(kind: JournalKind, rows: Sequence[Record], user: User | None, now: da
     }
     # By key: the id of the entry that stands, whether this delivery brought it, and its values.
     standing: dict[tuple[Any, ...], tuple[int | None, bool, Values]] = {}
+    newer_than_file = set()
     for pk, received_at, *cells in kind.visible(None).filter(**near).values_list("pk", "received_at", *names):
         values = without_blanks(dict(zip(names, cells, strict=True)))
         standing[tuple(map(values.get, model.natural_key))] = (pk, received_at == now, values)
+        if spared and spared[0] < received_at < spared[1]:
+            newer_than_file.add(pk)
     counts: Counter[str] = Counter()
     new, replaced = [], []
     for row in rows:
@@ -107,6 +122,10 @@ def _store(kind: JournalKind, rows: Sequence[Record], user: User | None, now: da
         if values != old and is_fresh:
             message = f"An earlier row has the same {', '.join(model.natural_key)} and other values, and was taken."
             row.findings.append(error("entry.duplicate", message))
+            continue
+        if values != old and old_id in newer_than_file:
+            message = "This file was imported before, and the entry has been corrected since."
+            row.findings.append(warning("entry.repeated", f"{message} To put it back, use its page or a new file."))
             continue
         counts["unchanged" if values == old else "updated" if old else "created"] += 1
         standing[key] = (old_id, True, values)

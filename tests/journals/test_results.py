@@ -1,9 +1,12 @@
+import io
+
+import xlsxwriter
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from marketreg.core.kinds import KINDS
 from tests.clients import Api, counts, import_files, inputs, signed_in, written
-from tests.factories import change, participant_user, rules, unit
+from tests.factories import change, load, participant_user, rules, unit
 
 PAGES = "/admin/dispatch/resourceawardinstruction/"
 
@@ -91,3 +94,49 @@ def test_a_table_is_told_by_its_columns_or_else_asks_for_its_kind(engine, trader
     assert counts(run(status, kind=KINDS["mitigation-statuses"])) == (1, 0, 0, 0)
     misspelt = run(energy.replace("Market", "Markt"))
     assert (rules(misspelt.findings), counts(misspelt)) == (["file.unknown-column"], (0, 0, 0, 1))
+
+
+def awards_file(folder, name, **cleared):
+    rows = "".join(f"{mrid},2090-06-15 10:00,EN,{mw}\n" for mrid, mw in cleared.items())
+    return written(folder, f"resource,interval_start_time,product,cleared_mw\n{rows}", name)
+
+
+def cleared(engine):
+    return {each["resource"]: each["cleared_mw"] for each in engine.all("awards")}
+
+
+def test_a_file_that_comes_again_adds_what_is_missing_and_undoes_no_correction(engine, tmp_path):
+    first = awards_file(tmp_path, "first.csv", G1=50, G2=20, NEW=5)
+    assert counts(import_files(first)) == (2, 0, 0, 1)
+    engine.post("awards/", award(cleared_mw=60))
+    load(unit("NEW"))
+    for expected in [(1, 0, 2, 0), (0, 0, 3, 0)]:
+        report = import_files(first)
+        [finding] = report.findings
+        assert (finding.rule, finding.is_error, finding.mrid, finding.place.row) == ("entry.repeated", False, "G1", 2)
+        assert (counts(report), cleared(engine)) == (expected, {"G1": 60, "G2": 20, "NEW": 5})
+    assert counts(import_files(awards_file(tmp_path, "back.csv", G1=50))) == (0, 1, 0, 0)
+
+
+def test_a_file_and_its_correction_can_come_again_together(engine, tmp_path):
+    files = [awards_file(tmp_path, f"{mw}.csv", G1=mw) for mw in (50, 60)]
+    assert [counts(import_files(*files)) for _ in range(2)] == [(1, 1, 0, 0), (0, 0, 2, 0)]
+    assert cleared(engine) == {"G1": 60}
+
+
+def test_a_workbook_that_corrects_itself_ends_the_same_each_time(engine, tmp_path):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        for row in (award(), award(cleared_mw=60)):
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, row)
+            sheet.write_row(1, 0, row.values())
+    for _ in range(2):
+        import_files(written(tmp_path, content.getvalue(), "awards.xlsx"))
+        assert cleared(engine) == {"G1": 60}
+
+
+def test_a_file_that_was_misread_can_be_read_again_with_other_options(engine, tmp_path):
+    path = awards_file(tmp_path, "awards.csv", G1="1.250")
+    import_files(path, decimal_mark=",")
+    assert (import_files(path, decimal_mark=".").findings, cleared(engine)) == ([], {"G1": 1.25})
