@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from marketreg.core import cim
 from marketreg.core.files import spelling
 from marketreg.core.files.cell_marks import Fault, Percentage
+from marketreg.core.files.cell_text import ERRORS, unguard_formula
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.findings import Finding, Place, error, warning
@@ -201,7 +202,7 @@ class Table:
                 orders = {chosen_order} if chosen_order else spelling.date_orders(cells(name))
                 spellers[name] = spelling.date_speller(orders)
             elif self.sheet.delimiter:
-                spellers[name] = spelling.unguard_formula
+                spellers[name] = unguard_formula
         return spellers
 
     def records(self) -> Iterator[Record]:
@@ -253,7 +254,7 @@ class Table:
         if self.sheet.is_json:
             return respell(cell) if respell and isinstance(cell, str) else cell
         is_text = isinstance(cell, str)
-        if isinstance(cell, Fault) or (is_text and self.sheet.delimiter and cell in spelling.ERRORS):
+        if isinstance(cell, Fault) or (is_text and self.sheet.delimiter and cell in ERRORS):
             raise BadValue(f"The spreadsheet has {cell} here. Mend its formula, or empty the cell.")
         if isinstance(parser, cim.DateTime) and (moment := spelling.serial_date(cell)):
             if name not in self._counted_in_days:

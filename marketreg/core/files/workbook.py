@@ -10,8 +10,8 @@ from xlsxwriter.utility import xl_range_abs
 
 from marketreg.core import cim
 from marketreg.core.files import part_sheets
+from marketreg.core.files.cell_text import cell_text
 from marketreg.core.files.sources import HELP_SHEET, LISTS_SHEET
-from marketreg.core.files.spelling import cell_text
 from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part, Values

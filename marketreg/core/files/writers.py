@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import IO, Any
 
 from marketreg.core import cim, exact_json
+from marketreg.core.files.cell_text import cell_text, guard_formula
 from marketreg.core.files.rdf.writing import write_rdf
-from marketreg.core.files.spelling import cell_text, guard_formula
 from marketreg.core.files.workbook import write_xlsx
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Values

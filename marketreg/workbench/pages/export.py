@@ -22,7 +22,7 @@ from django.utils.html import strip_tags
 from django.utils.safestring import SafeString
 
 from marketreg.core.admin import sidebar
-from marketreg.core.files.spelling import guard_formula
+from marketreg.core.files.cell_text import guard_formula
 from marketreg.core.files.writers import WRITERS
 from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind

@@ -11,9 +11,9 @@ from xml.sax.saxutils import escape
 from django.utils import timezone
 
 from marketreg.core import cim
+from marketreg.core.files.cell_text import cell_text
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.rdf.vocabulary import AXES, CIM, HEADER, MRID, OWN, PROFILE, RDF, SEQUENCE, UNITS, Term
-from marketreg.core.files.spelling import cell_text
 from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part, Values
