@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils.http import urlencode
 
 from bidding import queries
-from bidding.admin import drawing
+from bidding.admin import drawing, wording
 from bidding.models import Cancellation, GeneratingBid, ProductBid, ResourceBid
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day
@@ -22,7 +22,7 @@ from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.display import shown
 from marketreg.core.admin.forms import DeclaredForm
-from marketreg.core.findings import Finding, Refused
+from marketreg.core.findings import Refused
 from marketreg.core.schema import Values, schema_of
 from resources import access
 from resources import queries as registry
@@ -38,21 +38,6 @@ PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING)
 
 def address(bid_id: int) -> str:
     return reverse("admin:bidding_resourcebid_change", args=[bid_id])
-
-
-def located(findings: list[Finding]) -> list[tuple[Finding, str | None]]:
-    """Each finding, errors first, with the product and periods that it is about."""
-    pairs = []
-    for finding in sorted(findings, key=lambda finding: not finding.is_error):
-        details = finding.details or {}
-        pairs.append(
-            (
-                finding,
-                details.get("periods")
-                and f"{Product(details['product']).label}, {drawing.periods_text(details['periods'])}",
-            )
-        )
-    return pairs
 
 
 def registration_at(request: HttpRequest, mrid: str, moment: Any) -> Values:
@@ -91,7 +76,7 @@ def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
         "bidding/bid.html",
         str(bid),
         original=bid,
-        findings=located(queries.findings([bid])[bid.pk]),
+        findings=wording.located(queries.findings([bid])[bid.pk]),
         facts=[
             (member.label, shown(member, offer.values[name]))
             for name, member in _own_members(offer)
@@ -125,8 +110,8 @@ def _own_members(offer: Offer) -> list[tuple[str, cim.Member]]:
 def _row(period: Values, columns: list[Any]) -> Values:
     return {
         "product": Product(period["product"]).label,
-        "time": drawing.span_text(period["start_time"], period["stop_time"]),
-        "curve": drawing.curve_text(period.get("points")),
+        "time": wording.span_text(period["start_time"], period["stop_time"]),
+        "curve": wording.curve_text(period.get("points")),
         "cells": [field.show(period[field.name]) if field.name in period else "" for field in columns],
     }
 
@@ -149,14 +134,14 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
             pair = [next((p for p in side if p["start_time"] <= start < p["stop_time"]), {}) for side in own]
             for name in ("points", *PERIOD_COLUMNS):
                 if pair[0].get(name) != pair[1].get(name):
-                    show = drawing.curve_text if name == "points" else fields[name].show
+                    show = wording.curve_text if name == "points" else fields[name].show
                     was, now = (show(period[name]) if name in period else "blank" for period in pair)
                     label = "Curve" if name == "points" else fields[name].label
                     affected.setdefault((product.label, label, was, now), []).append(
                         {"start_time": start, "stop_time": stop}
                     )
     return found + [
-        (f"{label}: {product}, {drawing.periods_text(times)}", was, now)
+        (f"{label}: {product}, {wording.periods_text(times)}", was, now)
         for (product, label, was, now), times in affected.items()
     ]
 

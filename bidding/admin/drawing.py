@@ -1,7 +1,6 @@
-"""Offers as charts and as text."""
+"""An offer as a chart."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -9,36 +8,10 @@ from bidding.default_bids import DefaultBid
 from bidding.models.enums import Product
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.schema import Values
-from marketreg.core.values import local, plain
 from resources.models.enums import CurveStyle
 
 
-def span_text(start: datetime, stop: datetime) -> str:
-    """Times of day, with the zone where the clocks make one ambiguous."""
-    texts = []
-    for moment in (start, stop):
-        there = local(moment)
-        twice = there.replace(fold=0).utcoffset() != there.replace(fold=1).utcoffset()
-        texts.append(f"{there:%H:%M %Z}" if twice else f"{there:%H:%M}")
-    return "\N{EN DASH}".join(texts)
-
-
-def periods_text(periods: Sequence[Values]) -> str:
-    """Periods that follow one another are shown as one."""
-    spans: list[list[datetime]] = []
-    for start, stop in sorted((period["start_time"], period["stop_time"]) for period in periods):
-        if spans and spans[-1][1] == start:
-            spans[-1][1] = stop
-        else:
-            spans.append([start, stop])
-    return ", ".join(span_text(*span) for span in spans)
-
-
-def curve_text(points: Any) -> str:
-    return ", ".join(f"{plain(mw)} at {plain(price)}" for mw, price in points or ())
-
-
-def curve_start(period: Values, unit: Values) -> Decimal:
+def _curve_start(period: Values, unit: Values) -> Decimal:
     """Where the first segment begins: at the minimum, if that is below its end."""
     lowest: Any = period.get(
         "minimum_economic_mw", period.get("min_load", unit.get("minimum_operating_limit", Decimal(0)))
@@ -61,7 +34,7 @@ def offer_chart(period: Values | None, unit: Values, default: DefaultBid | None)
     series = []
     if period and period.get("points"):
         sloped = period.get("curve_style") == CurveStyle.SLOPED
-        series.append(Series("Bid", _outline(curve_start(period, unit), period["points"], sloped=sloped)))
+        series.append(Series("Bid", _outline(_curve_start(period, unit), period["points"], sloped=sloped)))
     if default and default.segments and (period is None or period["product"] == Product.ENERGY):
         points = [(segment["mw"], segment["price"]) for segment in default.segments]
         start = min(unit.get("minimum_operating_limit", Decimal(0)), points[0][0])

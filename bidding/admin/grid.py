@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.utils.http import urlencode
 
 from bidding import queries
-from bidding.admin import detail, drawing
+from bidding.admin import detail, wording
 from bidding.admin.sheet import Line, Sheet
 from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid_class_of
 from bidding.models.bids import SECTIONS
@@ -228,7 +228,7 @@ class Entry:
             return f"{self.request.path}?{urlencode(self.choice)}"
         unplaced = [finding for finding in findings if not self.sheet.show(finding, self.product)]
         self.form.findings = [finding for finding in unplaced if finding.field in self.form.members]
-        self.general = detail.located(unplaced)
+        self.general = wording.located(unplaced)
         return None
 
     def _warn_of_emptied_hours(self, offers: list[Offer]) -> None:
@@ -236,7 +236,7 @@ class Entry:
         emptied = {self.slot_of(line.start) for line in self.sheet.lines if line.period and not line.is_closed}
         emptied -= {self.slot_of(offer.start) for offer in offers}
         if emptied:
-            hours = drawing.periods_text([dict(zip(rows.TIMES, slot, strict=True)) for slot in sorted(emptied)])
+            hours = wording.periods_text([dict(zip(rows.TIMES, slot, strict=True)) for slot in sorted(emptied)])
             messages.warning(
                 self.request,
                 f"Whatever stood for {hours} still stands. To withdraw an hour's bid, cancel it on its own page.",

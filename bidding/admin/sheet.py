@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from bidding.admin.drawing import span_text
+from bidding.admin.wording import span_text
 from bidding.readers import rows
 from marketreg.core import cim
 from marketreg.core.files import spelling
