@@ -3,9 +3,10 @@
 # ruff: noqa: RUF001 (workings are written with the multiplication sign)
 
 from dataclasses import dataclass, field
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from itertools import pairwise
 
+from marketreg.core.money import to_the_cent
 from marketreg.core.schema import Values
 from marketreg.core.values import plain
 from resources.heat import HeatPoint, heat_points
@@ -23,10 +24,6 @@ class DefaultBid:
     start_up_costs: list[Values] = field(default_factory=list)
     # What the registration lacks for a figure that is not there.
     missing: list[str] = field(default_factory=list)
-
-
-def _cents(amount: Decimal) -> Decimal:
-    return (amount * 100).to_integral_value(ROUND_HALF_UP) / 100
 
 
 def _short(number: Decimal) -> str:
@@ -55,7 +52,7 @@ def _energy(bid: DefaultBid, unit: Values, heat: list[HeatPoint], factor: Decima
         burns_nothing = unit.get("unit_type") in NOT_THERMAL or unit.get("fuel_source") == FuelSource.NO_FUEL
         if burns_nothing and highest:
             working = f"no fuel: {plain(upkeep)} O&M × {plain(factor)}"
-            bid.segments.append({"mw": highest, "price": _cents(upkeep * factor), "working": working})
+            bid.segments.append({"mw": highest, "price": to_the_cent(upkeep * factor), "working": working})
         else:
             bid.missing.append("a maximum operating limit above zero" if burns_nothing else "a heat rate curve")
         return
@@ -67,7 +64,7 @@ def _energy(bid: DefaultBid, unit: Values, heat: list[HeatPoint], factor: Decima
             bid.missing.append("a fuel price" if fuel is None else "an average heat rate at the curve's first point")
             bid.segments.clear()
             return
-        price = _cents((rate / 1000 * fuel + upkeep) * factor)
+        price = to_the_cent((rate / 1000 * fuel + upkeep) * factor)
         working = f"({_short(rate / 1000)} MMBtu/MWh × {plain(fuel)} + {plain(upkeep)} O&M) × {plain(factor)}"
         if bid.segments and price < bid.segments[-1]["price"]:
             price, working = bid.segments[-1]["price"], f"{working} = {plain(price)}, raised so that prices never fall"
@@ -91,7 +88,7 @@ def _minimum_load(bid: DefaultBid, unit: Values, heat: list[HeatPoint]) -> None:
     if lowest is not None and unit.get("minimum_load_cost_basis") != CostBasis.REGISTERED_COST:
         rate, fuel = _average_rate(heat, lowest), unit.get("minimum_load_fuel_cost", _fuel_price(unit, lowest))
         if rate is not None and fuel is not None:
-            bid.min_load_cost = _cents(max(lowest, 0) * (rate / 1000 * fuel + upkeep))
+            bid.min_load_cost = to_the_cent(max(lowest, 0) * (rate / 1000 * fuel + upkeep))
             bid.min_load_working = (
                 f"{plain(lowest)} MW × ({_short(rate / 1000)} MMBtu/MWh × {plain(fuel)} + {plain(upkeep)} O&M)"
             )
@@ -111,7 +108,7 @@ def _starts(bid: DefaultBid, unit: Values) -> None:
         and unit.get("start_up_cost_basis") != CostBasis.REGISTERED_COST
     ):
         starts = [
-            (minutes, _cents(burnt * fuel + other), f"{plain(burnt)} MMBtu × {plain(fuel)} + {plain(other)}")
+            (minutes, to_the_cent(burnt * fuel + other), f"{plain(burnt)} MMBtu × {plain(fuel)} + {plain(other)}")
             for minutes, burnt in unit["start_up_fuel_curve"]["points"]
         ]
     else:

@@ -32,6 +32,7 @@ from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
 from resources import access
+from resources.admin.links import number_in
 from resources.models import RegisteredResource
 from resources.models.enums import MarketType
 
@@ -135,8 +136,8 @@ class Entry:
             market_type=self.choice["market_type"],
             trading_date=self.choice["trading_date"],
         )
-        source = self.request.GET.get("source", "")
-        named = list(of_day.filter(pk=source)) if source.isascii() and source.isdecimal() else []
+        source = number_in(self.request.GET.get("source", ""))
+        named = list(of_day.filter(pk=source)) if source else []
         standing = of_day.filter(state=Status.VALID).exclude(slot_start__in=[bid.slot_start for bid in named])
         return list(queries.offers([*standing.order_by("pk"), *named]).values())
 

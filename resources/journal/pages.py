@@ -16,6 +16,7 @@ from marketreg.core.admin.lists import KindAdmin, list_column, mrid_filter
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE, error
 from marketreg.core.schema import Values, without_blanks
+from resources.admin.links import number_in
 from resources.journal import recording
 from resources.journal.kinds import JournalKind
 
@@ -83,8 +84,8 @@ class JournalAdmin(NumberedAdmin):
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Any:
         """One that was replaced is in no list, but keeps its page."""
-        is_number = object_id.isascii() and object_id.isdigit() and len(object_id) < 19
-        return self.kind.everything(user_of(request)).filter(pk=object_id).first() if is_number else None
+        number = number_in(object_id)
+        return self.kind.everything(user_of(request)).filter(pk=number).first() if number else None
 
     def inputs(self) -> dict[str, cim.Member]:
         return self.kind.editable

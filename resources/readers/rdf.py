@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.rdf.reading import Reader, objects_of
+from marketreg.core.files.rdf.reading import Reader, holds
 from marketreg.core.files.sources import Source
 from resources.kinds import KIND_OF, REFERENCE_KINDS, ResourceKind
 from resources.proposals import Proposal
@@ -19,14 +19,13 @@ def recognises(source: Source, options: ImportOptions) -> bool:
     graph = source.graph
     if graph is None or (options.kind and options.kind not in KIND_OF.values()):
         return False
-    return (graph.is_whole and not graph.objects) or any(objects_of(graph, list(KIND_OF)))
+    return (graph.is_whole and not graph.objects) or holds(graph, list(KIND_OF))
 
 
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
-    graphs = [source.graph for source in sources if source.graph]
-    for graph in graphs:
+    for source in sources:
         for models, range_rule in ((REFERENCE_MODELS, "value.range"), (RESOURCE_MODELS, "resource.range")):
-            reader = Reader(graph, [other for other in graphs if other is not graph], range_rule=range_rule)
+            reader = Reader.among(source, sources, range_rule=range_rule)
             for model, record in reader.records(models):
                 if not intake.lacks(record, "mrid"):
                     mrid = record.values.pop("mrid")

@@ -1,7 +1,7 @@
 """RTS-GMLC's bus.csv and gen.csv."""
 
 from collections.abc import Sequence
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from typing import Any
 
 from marketreg.core import cim
@@ -9,6 +9,7 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record, Table, column, find_header
 from marketreg.core.findings import warning
+from marketreg.core.money import to_the_cent
 from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import parse_number
 from resources.models import Pnode, RegisteredGenerator
@@ -84,7 +85,8 @@ FUELS = {
     "STORAGE": FuelSource.NO_FUEL,
 }
 THERMAL = (UnitType.GAS_TURBINE, UnitType.COMBINED_CYCLE, UnitType.STEAM_TURBINE)
-NONE = 9999
+# What the file writes for a figure that does not apply.
+NOT_APPLICABLE = 9999
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:
@@ -110,7 +112,7 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
 
 
 def _generator(record: Record) -> Values:
-    row = {name: value for name, value in record.values.items() if value is not None and value != NONE}
+    row = {name: value for name, value in record.values.items() if value is not None and value != NOT_APPLICABLE}
     values = {name: value for name, value in row.items() if name in schema_of(RegisteredGenerator).fields}
     values["unit_type"] = translate(record, "unit_type", UNIT_TYPES, UnitType.OTHER)
     values["fuel_source"] = translate(record, "fuel_source", FUELS, FuelSource.OTHER)
@@ -129,10 +131,6 @@ def _generator(record: Record) -> Values:
     return checked
 
 
-def _cents(amount: Decimal) -> Decimal:
-    return (amount * 100).to_integral_value(ROUND_HALF_UP) / 100
-
-
 def _running_costs(row: Values) -> Values:
     maximum, average, price = map(row.get, ("maximum_operating_limit", "HR_avg_0", "minimum_load_fuel_cost"))
     if not maximum or not average or "Output_pct_0" not in row:
@@ -144,7 +142,7 @@ def _running_costs(row: Values) -> Values:
     values: Values = {"heat_rate_curve": {"points": points}}
     if price is not None:
         per_mwh = average / 1000 * price + row.get("operating_maintenance_cost", 0)
-        values["min_load_cost"] = _cents(row.get("minimum_operating_limit", 0) * per_mwh)
+        values["min_load_cost"] = to_the_cent(row.get("minimum_operating_limit", 0) * per_mwh)
         values["fuel_cost_curve"] = {"points": [[maximum, price]]}
         values["minimum_load_cost_basis"] = values["start_up_cost_basis"] = CostBasis.PROXY_COST
     return values
@@ -165,7 +163,7 @@ def _starts(row: Values, record: Record) -> Values:
     return {
         "start_up_fuel_curve": {"points": list(fuel.items())},
         "start_up_cost_curves": [
-            {"points": [[minutes, _cents(heat * price + other)] for minutes, heat in fuel.items()]}
+            {"points": [[minutes, to_the_cent(heat * price + other)] for minutes, heat in fuel.items()]}
         ],
         **{name: row[header] * 60 for name, header in thresholds.items() if header in row},
     }

@@ -75,7 +75,8 @@ def _longest_start(unit: Registration) -> tuple[Decimal, str] | None:
 def quick_start_is_quick(unit: Registration) -> Iterator[Problem]:
     """A quick-start unit starts within 30 minutes."""
     if unit.quick_start_flag and (start := _longest_start(unit)) and start[0] > QUICK_START_MINUTES:
-        yield Problem(start[1], f"{plain(start[0])} min is too slow for a quick start, which takes at most 30.")
+        message = f"{plain(start[0])} min is too slow for a quick start, which takes at most {QUICK_START_MINUTES}."
+        yield Problem(start[1], message)
 
 
 @rule("resource.long-start", Severity.WARNING)
@@ -83,7 +84,8 @@ def long_start_is_long(unit: Registration) -> Iterator[Problem]:
     """An extreme-long-start unit takes over 18 hours."""
     cold_is_known = unit.cold_start_time is not None or unit.start_up_time_curve
     if unit.extreme_long_start and cold_is_known and (start := _longest_start(unit)) and start[0] <= LONG_START_MINUTES:
-        yield Problem(start[1], f"{plain(start[0])} min is too quick for an extreme long start, which takes over 1080.")
+        message = f"{plain(start[0])} min is too quick for an extreme long start, which takes over"
+        yield Problem(start[1], f"{message} {LONG_START_MINUTES}.")
 
 
 @rule("resource.pumping", Severity.WARNING)

@@ -58,16 +58,19 @@ def _table_name(header: list[Any]) -> str:
     return (str(header[2]).strip() or str(header[1]).strip()).upper()
 
 
+def _tables_near_top(source: Source) -> Iterator[str]:
+    rows = source.sheets[0].head if source.sheets else []
+    return (_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4)
+
+
 def table_names(source: Source) -> set[str]:
     """The tables that begin near the top of an MMS file. Any other file has none."""
-    rows = source.sheets[0].head if source.sheets else []
-    return {_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4}
+    return set(_tables_near_top(source))
 
 
 def first_table(source: Source) -> str | None:
     """The name of the first table, if this is an MMS file."""
-    rows = source.sheets[0].head if source.sheets else []
-    return next((_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4), None)
+    return next(_tables_near_top(source), None)
 
 
 def read(
