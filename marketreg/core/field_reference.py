@@ -16,7 +16,7 @@ Each field's CIM name, type and unit, by kind. `marketreg fields --output docs/f
 declarations. A field with no CIM name is the product's own. `$` is the market's currency. [CIM](cim.md) says what
 is left out, and why.
 """
-_IDENTITY = {"mrid": "mRID", "name": "name", "alias_name": "aliasName", "description": "description"}
+_IDENTITY = ("mrid", "name", "alias_name", "description")
 _TYPES = (
     (cim.Count | cim.Serial, "whole number"),
     (cim.Number, "number"),
@@ -68,7 +68,7 @@ def _parts(members: Mapping[str, cim.Member]) -> Iterator[Part]:
 
 
 def _section(title: str, summary: str, members: Mapping[str, cim.Member], names: Mapping[Any, str]) -> str:
-    if _IDENTITY.keys() <= members.keys():
+    if members.keys() >= set(_IDENTITY):
         summary += " It has " + ", ".join(f"`{name}`" for name in _IDENTITY) + " from IdentifiedObject."
         members = {name: member for name, member in members.items() if name not in _IDENTITY}
     lines = [f"### {title}", "", summary]

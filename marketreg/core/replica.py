@@ -1,4 +1,4 @@
-"""Sends the reads of reports and exports to a read replica, where there is one that is up to date."""
+"""Long reads, such as reports and exports: from a replica that is up to date, if any, and as of one moment."""
 
 import logging
 import time

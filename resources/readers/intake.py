@@ -1,3 +1,5 @@
+"""What the readers of registration files gather, and what they share."""
+
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -48,7 +50,7 @@ class Intake:
         self.findings += findings
 
     def lacks(self, record: Record, *names: str) -> bool:
-        """Skip a row, with an error, if it has no value in any of these columns."""
+        """Skip a row, with an error, if it has no value in one of these columns."""
         absent = [name for name in names if record.values.get(name) is None]
         if absent:
             unexplained = set(absent) - {finding.field for finding in record.findings}

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from itertools import islice
 from typing import Any
@@ -60,13 +61,11 @@ def columns(
 def _cells(table: Found) -> list[Counter[str]]:
     """How often each text stands in each column."""
     counts: list[Counter[str]] = [Counter() for _ in table.titles[:MOST_COLUMNS]]
-    try:
+    with suppress(Unreadable):
         for row in islice(table.body(), ROWS_SURVEYED):
             for count, cell in zip(counts, row, strict=False):
                 if cell != "" and (text := text_of(cell)):
                     count[text] += 1
-    except Unreadable:
-        return counts
     return counts
 
 

@@ -82,7 +82,7 @@ class Reader:
         findings = []
         for name, term in vocabulary.terms(model).items():
             try:
-                raw = self._raw(node, model, term)
+                raw = self._raw(node, term)
                 if name == "mrid" and term.member.required:
                     raw = raw or node.id
                 if term.member.editable and (raw is not None or self.graph.is_whole):
@@ -99,7 +99,7 @@ class Reader:
         values, findings = {}, []
         for name in names:
             try:
-                if (raw := self._raw(node, model, vocabulary.terms(model)[name])) is not None:
+                if (raw := self._raw(node, vocabulary.terms(model)[name])) is not None:
                     values[name] = raw
             except BadValue as problem:
                 findings.append(unreadable(name, problem, self.range_rule).about(None, self.graph.at(node.line)))
@@ -122,7 +122,7 @@ class Reader:
         """In the order that they state, if they do. Raises BadValue."""
         return sorted(nodes, key=lambda node: parse_number(_text(node.take(SEQUENCE)) or len(nodes)))
 
-    def _raw(self, node: Node, model: Any, term: Term) -> Any:
+    def _raw(self, node: Node, term: Term) -> Any:
         """What the file gives for a member, as its parser takes it; None if it gives nothing."""
         member = term.member
         for name, _ in term.route:
@@ -186,7 +186,7 @@ class Reader:
                     raise BadValue(f"The {cim.class_name(part.model)} on line {node.line} has no {step.cim_name}.")
                 self._require(node := inner, step.cim_class)
             node.known = _known(part.model)
-            entry = {name: self._raw(node, part.model, term) for name, term in vocabulary.terms(part.model).items()}
+            entry = {name: self._raw(node, term) for name, term in vocabulary.terms(part.model).items()}
             if any(value is not None for value in entry.values()):
                 numbered.append((number, entry))
             # Two classes share a name, so an object with other properties may be of the other one.
