@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.utils.http import urlencode
 
 from bidding import queries
-from bidding.admin import detail, drawing
+from bidding.admin import detail, wording
 from bidding.admin.sheet import Line, Sheet
 from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid_class_of
 from bidding.models.bids import SECTIONS
@@ -32,6 +32,7 @@ from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
 from resources import access
+from resources.admin.links import number_in
 from resources.models import RegisteredResource
 from resources.models.enums import MarketType
 
@@ -135,8 +136,8 @@ class Entry:
             market_type=self.choice["market_type"],
             trading_date=self.choice["trading_date"],
         )
-        source = self.request.GET.get("source", "")
-        named = list(of_day.filter(pk=source)) if source.isascii() and source.isdecimal() else []
+        source = number_in(self.request.GET.get("source", ""))
+        named = list(of_day.filter(pk=source)) if source else []
         standing = of_day.filter(state=Status.VALID).exclude(slot_start__in=[bid.slot_start for bid in named])
         return list(queries.offers([*standing.order_by("pk"), *named]).values())
 
@@ -228,7 +229,7 @@ class Entry:
             return f"{self.request.path}?{urlencode(self.choice)}"
         unplaced = [finding for finding in findings if not self.sheet.show(finding, self.product)]
         self.form.findings = [finding for finding in unplaced if finding.field in self.form.members]
-        self.general = detail.located(unplaced)
+        self.general = wording.located(unplaced)
         return None
 
     def _warn_of_emptied_hours(self, offers: list[Offer]) -> None:
@@ -236,7 +237,7 @@ class Entry:
         emptied = {self.slot_of(line.start) for line in self.sheet.lines if line.period and not line.is_closed}
         emptied -= {self.slot_of(offer.start) for offer in offers}
         if emptied:
-            hours = drawing.periods_text([dict(zip(rows.TIMES, slot, strict=True)) for slot in sorted(emptied)])
+            hours = wording.periods_text([dict(zip(rows.TIMES, slot, strict=True)) for slot in sorted(emptied)])
             messages.warning(
                 self.request,
                 f"Whatever stood for {hours} still stands. To withdraw an hour's bid, cancel it on its own page.",
