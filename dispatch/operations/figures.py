@@ -30,7 +30,7 @@ from resources.models import Resource
 LOCK = "dispatch"
 RECOMPUTED_AT_ONCE = timedelta(hours=2)
 HALF_RAMP = timedelta(minutes=formulas.HALF_RAMP)
-# How far back an instruction's figures reach: through its resource's readings, and through its schedules alone.
+# How far one time bears on another's figures: through its resource's readings, and through its schedules alone.
 BY_READINGS, BY_SCHEDULES = HOUR + INTERVAL, 2 * HALF_RAMP + INTERVAL
 
 DOTS = DotInstruction._meta.db_table
@@ -48,11 +48,11 @@ def of_new_instructions(instructions: Mapping[str, Sequence[Values]]) -> None:
     for (first, last), mrids in touched.items():
         # The first minutes of an hour bear on the last of the hour before.
         hour = moments[first].hour
-        reach[hour - HALF_RAMP if first - hour <= HALF_RAMP else first, last + HOUR] += mrids
+        reach[hour - HALF_RAMP if first - hour <= HALF_RAMP else first, last + BY_READINGS] += mrids
     # The next instruction names the one before it, however far away that is.
     following = f"SELECT instruction_time, last {_OWN_DOTS} AND instruction_time > last ORDER BY 1 LIMIT 1"
     for mrid, time, last in windows.read(touched, following):
-        if time > last + HOUR:
+        if time > last + BY_READINGS:
             reach[time, time].append(mrid)
     _work_out(reach, moments, instructions)
 

@@ -37,7 +37,7 @@ def read(windows: Windows, select: str) -> list[tuple[Any, ...]]:
     """
     periods = [{"first": first, "last": last, "mrids": mrids} for (first, last), mrids in windows.items()]
     with connection.cursor() as cursor:
-        timestamps.read_natively(cursor)
+        timestamps.in_bulk(cursor)
         # OFFSET 0 keeps the planner from joining the whole table instead.
         cursor.execute(
             "SELECT mrid, found.* FROM jsonb_to_recordset(%s) AS period (first timestamptz, last timestamptz,"

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import connection, models
 
-from marketreg.core import exact_json
+from marketreg.core import exact_json, timestamps
 from marketreg.core.schema import Part, Values, schema_of
 
 
@@ -63,9 +63,11 @@ def copy_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> N
 def copy_into(table: str, columns: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
     quote = connection.ops.quote_name
     statement = f"COPY {quote(table)} ({', '.join(map(quote, columns))}) FROM STDIN"
-    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
-        for row in rows:
-            copy.write_row(row)
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        timestamps.in_bulk(cursor)
+        with cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
 
 
 def copy_records(model: type[models.Model], records: Mapping[int, Values]) -> None:
@@ -128,6 +130,7 @@ def _rows(model: Any, key: str, ids: Collection[int], only: models.Q | None = No
     """Each row's key, and its values that are not blank. Most columns are blank throughout, and are dropped whole."""
     statement, parameters, converters = _selection(model, key, only)
     with connection.cursor() as cursor:
+        timestamps.in_bulk(cursor)
         cursor.execute(statement, [_array(ids), *parameters])
         columns: list[Sequence[Any]] = list(zip(*cursor.fetchall(), strict=True))
     if not columns:

@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -72,6 +72,12 @@ class Sheet:
 
     def at(self, index: int) -> Place:
         return Place(self.place.file, self.place.sheet, index or None if self.is_json else index + 1)
+
+    def places(self, indexes: Sequence[int]) -> list[Place]:
+        if self.is_json:
+            return list(map(self.at, indexes))
+        file, sheet, _ = self.place
+        return [tuple.__new__(Place, (file, sheet, index + 1)) for index in indexes]
 
 
 @dataclass

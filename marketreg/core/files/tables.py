@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from itertools import filterfalse, islice
+from itertools import compress, filterfalse, islice, repeat
 from typing import Any, NamedTuple
 
 from marketreg.core import cim
 from marketreg.core.files import spelling
 from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.cell_text import ERRORS, unguard_formula
+from marketreg.core.files.column_reader import ColumnReader
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import ABSENT, Row, Sheet
+from marketreg.core.files.sources import ABSENT, Row, Sheet, Unreadable
 from marketreg.core.findings import Finding, Place, error, warning
 from marketreg.core.schema import Values, unreadable
 from marketreg.core.values import BadValue, folded, nearest, parse_number, quoted
@@ -23,8 +24,7 @@ _TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
 _RULINGS = frozenset({"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"})
 _SURELY_POINTED = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,13}(\.[0-9]{1,6})?")
-# How many of a column's texts are remembered with their values. The same few times and ids fill most long tables.
-_REMEMBERED = 20_000
+_BATCH_ROWS = 500
 _FIGURE = re.compile(r"[-+\d\s.,'%eE]+|=.*")
 
 
@@ -59,14 +59,13 @@ def is_empty(cell: Any) -> bool:
     return cell is ABSENT or cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def _begins_plainly(row: Row) -> bool:
-    first, second = row[0], row[1]
-    return type(first) is type(second) is str and first[:1].isalnum() and second[:1].isalnum()
+def _is_total(text: str) -> bool:
+    return folded(text) in _TOTALS
 
 
 @lru_cache(maxsize=100_000)
-def _is_total(text: str) -> bool:
-    return folded(text) in _TOTALS
+def _may_begin_a_record(text: str) -> bool:
+    return text[:1].isalnum() and not _is_total(text)
 
 
 def find_header(sheet: Sheet, wanted: Iterable[str]) -> int | None:
@@ -119,12 +118,12 @@ class Table:
 
     def _filled_rows(self) -> Iterator[tuple[int, Row, bool]]:
         """Each row that is neither padding nor the header again, with its index and whether it fills just one cell."""
-        first, is_text = self.header + 1, self.sheet.delimiter is not None
+        first = self.header + 1
         for index, row in islice(enumerate(self.sheet.rows()), first, None):
-            # Nearly every row of a long text file plainly has data, and is spared the tests below.
-            if is_text and index > first and len(row) > 1 and _begins_plainly(row):
-                if row != self.titles:
-                    yield index, row, False
+            # Nearly every row of a long table plainly has data, and is spared the tests below.
+            has_two = index > first and len(row) > 1 and type(row[0]) is type(row[1]) is str and row[1].strip()
+            if has_two and _may_begin_a_record(row[0]) and row != self.titles:
+                yield index, row, False
                 continue
             filled = sum(1 for cell in row if not is_empty(cell))
             if not self.sheet.is_json and all(str(cell).strip() in _RULINGS for cell in row):
@@ -143,7 +142,11 @@ class Table:
         held: list[tuple[int, Row]] = []
         last = self.header
         for index, row, is_lone in self._filled_rows():
-            is_plain = not is_lone and type(row[0]) is str and row[0][:1].isalnum() and not _is_total(row[0])
+            is_plain = not is_lone and type(row[0]) is str and _may_begin_a_record(row[0])
+            if is_plain and not held:
+                last = index
+                yield index, row
+                continue
             if not (is_plain or self.sheet.is_json) and self._may_be_note(
                 row, is_lone, apart=bool(held) or index > last + 1
             ):
@@ -207,32 +210,44 @@ class Table:
 
     def records(self) -> Iterator[Record]:
         """Each row's values. An empty cell is None; a column that the table lacks is left out."""
-        readers = [
-            (name, index, self._reader(name, parser), dict[str, Any]())
-            for name, index in self.positions.items()
+        readers = {
+            name: ColumnReader(self._reader(name, parser))
+            for name in self.positions
             if (parser := self.columns[name].parser)
-        ]
-        width, is_regular, place_of = len(self.titles), not self._untitled, self.sheet.at
-        for index, row in self._body():
-            values, findings = {}, [] if is_regular and len(row) == width else self._check_width(row)
-            if len(row) < width:
-                row = [*row, *[ABSENT] * (width - len(row))]
-            for name, position, read, known in readers:
-                cell = row[position]
-                if type(cell) is str and cell in known:
-                    values[name] = known[cell]
-                elif cell is not ABSENT:
-                    try:
-                        value = values[name] = read(cell)
-                    except BadValue as problem:
-                        findings.append(unreadable(name, problem, self.range_rule))
-                        continue
-                    if type(cell) is str and len(known) < _REMEMBERED and not isinstance(value, dict | list):
-                        known[cell] = value
-            place = place_of(index)
-            yield Record(
-                place, values, findings and [finding.about(values.get(self.key), place) for finding in findings]
-            )
+        }
+        body = self._body()
+        while True:
+            batch: list[tuple[int, Row]] = []
+            try:
+                batch.extend(islice(body, _BATCH_ROWS))
+            except Unreadable:
+                yield from self._records_of(batch, readers)
+                raise
+            if not batch:
+                return
+            yield from self._records_of(batch, readers)
+
+    def _records_of(self, batch: list[tuple[int, Row]], readers: dict[str, ColumnReader]) -> Iterable[Record]:
+        """Column by column, which leaves most of the looping to compiled code."""
+        if not batch:
+            return ()
+        indexes, rows = zip(*batch, strict=True)
+        width, findings = len(self.titles), [[] for _ in rows]
+        if self._untitled or set(map(len, rows)) != {width}:
+            findings = list(map(self._check_width, rows))
+            rows = tuple([*row[:width], *[ABSENT] * (width - len(row))] for row in rows)
+        cells = list(zip(*rows, strict=True))
+        columns = [reader.column(cells[self.positions[name]]) for name, reader in readers.items()]
+        records = list(map(dict, map(zip, repeat(readers), zip(*columns, strict=True) if columns else [()] * len(rows))))
+        for (name, reader), values in zip(readers.items(), columns, strict=True):
+            for at, value in enumerate(values if reader.has_gaps else ()):
+                if value is ABSENT or isinstance(value, BadValue):
+                    del records[at][name]
+                    findings[at] += [] if value is ABSENT else [unreadable(name, value, self.range_rule)]
+        places = self.sheet.places(indexes)
+        for at in compress(range(len(rows)), findings):
+            findings[at] = [finding.about(records[at].get(self.key), places[at]) for finding in findings[at]]
+        return map(Record._make, zip(places, records, findings, strict=True))
 
     def _reader(self, name: str, parser: cim.Member) -> Callable[[Any], Any]:
         respell = self._spellers.get(name)
