@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bidding.models import BidMarket, BidPriceCap
 from bidding.trading_day import DAY, Calendar
+from marketreg.core.statements import every_row
 from resources import queries
 
 
@@ -29,8 +30,8 @@ def _holding(settings: list[Any], moment: datetime) -> Any:
 @dataclass
 class Terms:
     calendar: Calendar = field(default_factory=calendar)
-    markets: list[BidMarket] = field(default_factory=lambda: list(BidMarket.objects.all()))
-    caps: list[BidPriceCap] = field(default_factory=lambda: list(BidPriceCap.objects.all()))
+    markets: list[BidMarket] = field(default_factory=every_row(BidMarket))
+    caps: list[BidPriceCap] = field(default_factory=every_row(BidPriceCap))
     _caps_found: dict[tuple[str, str, datetime], BidPriceCap | None] = field(default_factory=dict)
 
     def market(self, market_type: str, moment: datetime) -> BidMarket | None:

@@ -1,5 +1,7 @@
+import gc
 import io
 import os
+from importlib import import_module
 from typing import Any
 
 from django.conf import settings
@@ -11,6 +13,9 @@ _django = get_wsgi_application()
 from marketreg import server  # noqa: E402 (these need the settings)
 from marketreg.operating import tally  # noqa: E402
 
+# Load every view before the first request. None of that is ever garbage, so the collector need not pause to search it.
+import_module(settings.ROOT_URLCONF)
+gc.freeze()
 tally.keep_saving()
 if os.environ.get("MARKETREG_SUPERVISED"):
     server.stop_with_parent()

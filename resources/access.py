@@ -5,6 +5,7 @@ from typing import Any
 from django.db.models import Q, QuerySet
 
 from marketreg.core.models import STAFF, Role, User
+from marketreg.core.statements import Compiled
 from resources.models import Affiliation, ChangeRequest, MarketParticipant
 from resources.models.requests import Action, RequestEvent, Status
 from resources.signals import closed_members_wanted
@@ -17,13 +18,17 @@ OPEN_WHEN_NEW = frozenset({"market_participant", "registration_status"})
 _WRITING = (Action.CREATED, Action.EDITED, Action.SUBMITTED)
 
 
+@Compiled
+def _affiliations(user_id: Any) -> QuerySet[Any, Any]:
+    links = Affiliation.objects.filter(user=user_id)
+    return links.values_list("participant", "participant__coordinator__market_participant")
+
+
 def acts_for(user: User) -> frozenset[str]:
     """The participants that a user belongs to, and those that they represent as scheduling coordinators."""
     if not user.has_role(Role.PARTICIPANT):
         return frozenset()
-    links = Affiliation.objects.filter(user=user)
-    pairs = links.values_list("participant", "participant__coordinator__market_participant")
-    return frozenset(str(mrid) for pair in pairs for mrid in pair if mrid)
+    return frozenset(str(mrid) for pair in _affiliations(user.pk) for mrid in pair if mrid)
 
 
 def sees_everything(user: User | None) -> bool:

@@ -11,6 +11,7 @@ from django.db.models.functions import Upper
 from marketreg.core import bulk
 from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.statements import Compiled, every_row
 from marketreg.core.values import local
 from resources import access
 from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime, MarketProfile, ResourceVersion
@@ -18,8 +19,13 @@ from resources.models.requests import OPEN, Action, RequestEvent, Status
 from resources.timeline import START_OF_TIME, Span, Timeline
 
 
+_markets = every_row(MarketProfile)
+
+
 def market() -> MarketProfile:
-    return MarketProfile.objects.get()
+    for profile in _markets():
+        return profile
+    raise MarketProfile.DoesNotExist("The market is not set up.")
 
 
 def states(classes_by_id: Iterable[tuple[int, str]]) -> dict[int, Values]:
@@ -28,6 +34,26 @@ def states(classes_by_id: Iterable[tuple[int, str]]) -> dict[int, Values]:
     for state_id, resource_class in classes_by_id:
         ids[RESOURCE_CLASSES[resource_class]].append(state_id)
     return bulk.read_records(ids)
+
+
+@Compiled
+def _versions(mrids: Any, known_at: Any, first: Any, last: Any) -> QuerySet[Any, Any]:
+    return ResourceVersion.objects.filter(
+        Q(superseded_at=None) | Q(superseded_at__gt=known_at),
+        Q(valid_to=None) | Q(valid_to__gt=first),
+        Q(valid_from=None) | Q(valid_from__lte=last),
+        recorded_at__lte=known_at,
+        resource__mrid__among=mrids,
+    ).values_list(
+        "resource__mrid",
+        "resource__resource_class",
+        "resource",
+        "pk",
+        "registration",
+        "valid_from",
+        "recorded_at",
+        "members_set",
+    )
 
 
 def timelines(
@@ -40,23 +66,7 @@ def timelines(
 
     `during` leaves out the spans that do not touch a period, ends included; such a timeline is for reading only.
     """
-    standing = Q(superseded_at=None)
-    if known_at:
-        standing = (standing | Q(superseded_at__gt=known_at)) & Q(recorded_at__lte=known_at)
-    if during:
-        standing &= (Q(valid_to=None) | Q(valid_to__gt=during[0])) & (Q(valid_from=None) | Q(valid_from__lte=during[1]))
-    rows = list(
-        ResourceVersion.objects.filter(standing, resource__mrid__among=mrids).values_list(
-            "resource__mrid",
-            "resource__resource_class",
-            "resource",
-            "pk",
-            "registration",
-            "valid_from",
-            "recorded_at",
-            "members_set",
-        )
-    )
+    rows = _versions(mrids, known_at or "infinity", *(during or ("-infinity", "infinity")))
     stored = states((row[4], row[1]) for row in rows)
     found: dict[str, Timeline] = {}
     for mrid, resource_class, resource_id, version_id, state_id, start, recorded_at, members_set in rows:

@@ -27,7 +27,7 @@ from resources.operations.versions import Clock
 from resources.timeline import START_OF_TIME
 
 
-@transaction.atomic
+@transaction.atomic(savepoint=False)
 def submit(
     offers: Sequence[Offer],
     *,

@@ -4,14 +4,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields
 from datetime import datetime
+from typing import Any
 
 from django.db import connection
+from django.db.models import QuerySet
 
 from bidding.models import BidError, ResourceBid
 from bidding.models.enums import Status
 from bidding.signals import BidChange, bids_changed
 from marketreg.core import bulk
 from marketreg.core.findings import Finding
+from marketreg.core.statements import Compiled
 from resources.models import Resource
 from resources.operations import versions
 from resources.timeline import START_OF_TIME
@@ -52,17 +55,31 @@ class Revision:
 def hold(resources: Collection[str]) -> None:
     """Wait for any approval, and any other bid of these resources; keep both out until the transaction ends."""
     bulk.lock(versions.LOCK, shared=True)
-    list(Resource.objects.filter(mrid__among=resources).order_by("pk").select_for_update(no_key=True).values_list("pk"))
+    _locked(resources)
+
+
+@Compiled
+def _locked(resources: Any) -> QuerySet[Any, Any]:
+    return Resource.objects.filter(mrid__among=resources).order_by("pk").select_for_update(no_key=True).values_list("pk")
+
+
+def _revisions(**filters: object) -> QuerySet[Any, Any]:
+    return ResourceBid.objects.filter(**filters).order_by("pk").values_list(*(each.name for each in fields(Revision)))
 
 
 def read(**filters: object) -> list[Revision]:
-    rows = ResourceBid.objects.filter(**filters).order_by("pk").values_list(*(each.name for each in fields(Revision)))
-    return [Revision(*row) for row in rows]
+    return [Revision(*row) for row in _revisions(**filters)]
+
+
+@Compiled
+def _in_slots(resources: Any, starts: Any) -> QuerySet[Any, Any]:
+    return _revisions(resource__among=resources, slot_start__among=starts)
 
 
 def of_slots(slots: Collection[Slot]) -> dict[Slot, list[Revision]]:
     found: dict[Slot, list[Revision]] = defaultdict(list)
-    for revision in read(resource__among={slot[0] for slot in slots}, slot_start__among={slot[2] for slot in slots}):
+    for row in _in_slots({slot[0] for slot in slots}, {slot[2] for slot in slots}):
+        revision = Revision(*row)
         found[revision.resource, revision.market_type, revision.slot_start].append(revision)
     return found
 

@@ -9,25 +9,7 @@ from django.db import connection, models
 
 from marketreg.core import exact_json, timestamps
 from marketreg.core.schema import Part, Values, schema_of
-
-
-@models.ForeignKey.register_lookup
-@models.Field.register_lookup
-class Among(models.Lookup):
-    """`field__among=values`: like `in`, but one array parameter, which stays quick for long lists."""
-
-    lookup_name = "among"
-    prepare_rhs = False
-
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        column, params = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s)", [*params, _array(self.rhs)]
-
-
-def _array(values: Iterable[Any]) -> Any:
-    """psycopg writes a list element by element, in Python. Ids, the usual case, are quicker written here."""
-    values = list(values)
-    return f"{{{','.join(map(str, values))}}}" if set(map(type, values)) == {int} else values
+from marketreg.core.statements import Compiled, array
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -111,33 +93,21 @@ def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
     )
     with connection.cursor() as cursor:
         cursor.execute(
-            f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [_array(owners)]
+            f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [array(owners)]
         )
         return list(compress(parts, cursor.fetchone()))
 
 
 @lru_cache(maxsize=500)
-def _selection(model: Any, key: str, only: models.Q | None) -> tuple[str, Sequence[Any], dict[int, Any]]:
-    """A statement, its parameters after the ids, and its converters. Compiling it takes longer than running it."""
-    rows = model._base_manager.filter(**{f"{key}__among": [0]}).filter(only or models.Q())
-    rows = rows.order_by() if key == "pk" else rows.order_by("pk")
-    compiler = rows.values_list(*schema_of(model).fields, key).query.get_compiler(connection=connection)
-    statement, parameters = compiler.as_sql()
-    return statement, parameters[1:], compiler.get_converters([column for column, _, _ in compiler.select])
+def _selection(model: Any, key: str, only: models.Q | None) -> Compiled:
+    rows = model._base_manager.filter(only or models.Q()).order_by(*([] if key == "pk" else ["pk"]))
+    return Compiled(lambda ids: rows.filter(**{f"{key}__among": ids}).values_list(*schema_of(model).fields, key))
 
 
 def _rows(model: Any, key: str, ids: Collection[int], only: models.Q | None = None) -> Iterable[tuple[int, Values]]:
     """Each row's key, and its values that are not blank. Most columns are blank throughout, and are dropped whole."""
-    statement, parameters, converters = _selection(model, key, only)
-    with connection.cursor() as cursor:
-        timestamps.in_bulk(cursor)
-        cursor.execute(statement, [_array(ids), *parameters])
-        columns: list[Sequence[Any]] = list(zip(*cursor.fetchall(), strict=True))
-    if not columns:
+    if not (columns := list(zip(*_selection(model, key, only)(ids), strict=True))):
         return []
-    for index, (functions, expression) in converters.items():
-        for convert in functions:
-            columns[index] = [convert(cell, expression, connection) for cell in columns[index]]
     keys = columns.pop()
     records: list[Values] = [{} for _ in keys]
     for name, column in zip(schema_of(model).fields, columns, strict=True):

@@ -3,11 +3,13 @@
 import hashlib
 import secrets
 from datetime import timedelta
+from typing import Any
 
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
+from marketreg.core.statements import Compiled, columns_of, instance
 from marketreg.operating.models import Token
 
 DEFAULT_DAYS = 365
@@ -34,8 +36,16 @@ def revoke(tokens: QuerySet[Token]) -> int:
     return tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
 
 
+@Compiled
+def _with_its_user(digest: Any) -> QuerySet[Any, Any]:
+    return Token.objects.filter(digest=digest).order_by().values_list(*columns_of(Token), *columns_of(User, "user__"))
+
+
 def find(key: str) -> Token | None:
-    for token in Token.objects.filter(digest=_digest(key)).select_related("user"):
+    own = len(Token._meta.concrete_fields)
+    for cells in _with_its_user(_digest(key)):
+        token = instance(Token, cells[:own])
+        token.user = instance(User, cells[own:])
         return token
     return None
 
