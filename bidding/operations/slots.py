@@ -60,7 +60,9 @@ def hold(resources: Collection[str]) -> None:
 
 @Compiled
 def _locked(resources: Any) -> QuerySet[Any, Any]:
-    return Resource.objects.filter(mrid__among=resources).order_by("pk").select_for_update(no_key=True).values_list("pk")
+    return (
+        Resource.objects.filter(mrid__among=resources).order_by("pk").select_for_update(no_key=True).values_list("pk")
+    )
 
 
 def _revisions(**filters: object) -> QuerySet[Any, Any]:

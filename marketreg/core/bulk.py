@@ -9,7 +9,7 @@ from django.db import connection, models
 
 from marketreg.core import exact_json, timestamps
 from marketreg.core.schema import Part, Values, schema_of
-from marketreg.core.statements import Compiled, array
+from marketreg.core.statements import Compiled, Unseen, array
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -92,16 +92,17 @@ def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
         for part in parts
     )
     with connection.cursor() as cursor:
-        cursor.execute(
-            f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[])) AS owners (ids)", [array(owners)]
-        )
+        # OFFSET 0 keeps the planner from weighing every id for every table.
+        given = "(SELECT CAST(%s AS bigint[]) OFFSET 0) AS owners (ids)"
+        cursor.execute(f"SELECT {', '.join(tests)} FROM {given}", [array(owners)])
         return list(compress(parts, cursor.fetchone()))
 
 
 @lru_cache(maxsize=500)
 def _selection(model: Any, key: str, only: models.Q | None) -> Compiled:
     rows = model._base_manager.filter(only or models.Q()).order_by(*([] if key == "pk" else ["pk"]))
-    return Compiled(lambda ids: rows.filter(**{f"{key}__among": ids}).values_list(*schema_of(model).fields, key))
+    columns = (*schema_of(model).fields, key)
+    return Compiled(lambda ids: rows.filter(**{f"{key}__among": Unseen(ids)}).values_list(*columns))
 
 
 def _rows(model: Any, key: str, ids: Collection[int], only: models.Q | None = None) -> Iterable[tuple[int, Values]]:

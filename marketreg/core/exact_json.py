@@ -15,14 +15,19 @@ from marketreg.core.values import local, plain
 
 def dumps(value: Any) -> bytes:
     zone: list[Any] = []
+    times: dict[tuple[datetime, int], str] = {}
 
     def encode(other: Any) -> Any:
         if isinstance(other, Decimal):
-            return orjson.Fragment(plain(other))
+            # This is `plain`, for the usual case. A list of records has thousands.
+            text = str(other)
+            return orjson.Fragment(text.rstrip("0").rstrip(".") if "." in text and "E" not in text else plain(other))
         if isinstance(other, datetime):
-            # Finding the market's zone costs more than using it, so it is found once.
-            zone[:] = zone or [timezone.get_current_timezone()]
-            return local(other, zone[0]).isoformat()
+            if (text := times.get(key := (other, other.fold))) is None:
+                # Finding the market's zone costs more than using it, so it is found once.
+                zone[:] = zone or [timezone.get_current_timezone()]
+                text = times[key] = local(other, zone[0]).isoformat()
+            return text
         if isinstance(other, date | time):
             return other.isoformat()
         if isinstance(other, Promise):

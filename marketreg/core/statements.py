@@ -31,7 +31,16 @@ class Among(models.Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s)", [*params, self.rhs if isinstance(self.rhs, Argument) else array(self.rhs)]
+        values, given = (
+            compiler.compile(self.rhs) if isinstance(self.rhs, models.Expression) else ("%s", [array(self.rhs)])
+        )
+        return f"{column} = ANY({values})", [*params, *given]
+
+
+class Unseen(models.Func):
+    """An array of ids that the planner cannot count. It then looks each up, where it might scan a whole table."""
+
+    template = "CAST((SELECT CAST(%(expressions)s AS bigint[])) AS bigint[])"
 
 
 def array(values: Iterable[Any]) -> Any:

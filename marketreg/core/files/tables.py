@@ -238,7 +238,9 @@ class Table:
             rows = tuple([*row[:width], *[ABSENT] * (width - len(row))] for row in rows)
         cells = list(zip(*rows, strict=True))
         columns = [reader.column(cells[self.positions[name]]) for name, reader in readers.items()]
-        records = list(map(dict, map(zip, repeat(readers), zip(*columns, strict=True) if columns else [()] * len(rows))))
+        records = list(
+            map(dict, map(zip, repeat(readers), zip(*columns, strict=True) if columns else [()] * len(rows)))
+        )
         for (name, reader), values in zip(readers.items(), columns, strict=True):
             for at, value in enumerate(values if reader.has_gaps else ()):
                 if value is ABSENT or isinstance(value, BadValue):
