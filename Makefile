@@ -8,14 +8,14 @@ demo: .venv/.product
 	$(BIN)/marketreg demo $(if $(PORT),--port $(PORT))
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long" $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long" $(ARGS)
 
 test-long: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m long $(ARGS)
 
 # Both, on PostgreSQL 15. What is left out starts databases of its own.
 test-outside: .venv/.dev
-	$(BIN)/python -m tests.outside --numprocesses 2 --dist loadfile \
+	$(BIN)/python -m tests.outside --numprocesses 2 --dist loadfile --no-loadscope-reorder \
 		--ignore tests/browser --ignore tests/operating/test_machines.py $(ARGS)
 
 bench: .venv/.product

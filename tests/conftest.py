@@ -27,6 +27,15 @@ def unavailable(reason):
 
 
 @pytest.fixture(scope="session")
+def django_db_modify_db_settings(django_db_modify_db_settings, django_db_blocker):
+    """The tests' own embedded server is thrown away, so it need not wait for the disk."""
+    if "DATA_FOLDER" in connection.settings_dict:
+        with django_db_blocker.unblock(), connection.cursor() as cursor:
+            cursor.execute("ALTER SYSTEM SET fsync = off")
+            cursor.execute("SELECT pg_reload_conf()")
+
+
+@pytest.fixture(scope="session")
 def shared():
     if not SHARED.is_dir():
         unavailable(f"The public market files and CIM model are not at {SHARED}.")

@@ -4,28 +4,34 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 
-@pytest.fixture
-def sign_in(chromium):
-    faults = []
+@pytest.fixture(scope="module")
+def browser(chromium):
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        with playwright.chromium.launch(executable_path=chromium, args=quiet) as launched:
+            yield launched
 
-        def page_of(address, username, password, **options):
-            page = browser.new_context(base_url=address, viewport={"width": 1280, "height": 900}, **options).new_page()
-            page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-            page.on("pageerror", lambda fault: faults.append(str(fault)))
-            page.on("request", lambda sent: sent.url.startswith((address, "data:", "blob:")) or faults.append(sent.url))
-            if "storage_state" in options:
-                page.goto("/admin/")
-                return page
-            page.goto("/")
-            page.fill("[name=username]", username)
-            page.fill("[name=password]", password)
-            page.get_by_role("button", name="Log in").click()
-            page.wait_for_url("**/admin/")
+
+@pytest.fixture
+def sign_in(browser):
+    faults = []
+
+    def page_of(address, username, password, **options):
+        page = browser.new_context(base_url=address, viewport={"width": 1280, "height": 900}, **options).new_page()
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda fault: faults.append(str(fault)))
+        page.on("request", lambda sent: sent.url.startswith((address, "data:", "blob:")) or faults.append(sent.url))
+        if "storage_state" in options:
+            page.goto("/admin/")
             return page
+        page.goto("/")
+        page.fill("[name=username]", username)
+        page.fill("[name=password]", password)
+        page.get_by_role("button", name="Log in").click()
+        page.wait_for_url("**/admin/")
+        return page
 
-        yield page_of
-        browser.close()
+    yield page_of
+    for context in browser.contexts:
+        context.close()
     assert faults == []
