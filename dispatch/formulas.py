@@ -65,9 +65,11 @@ def work_out(
 ) -> Iterator[tuple[Values, tuple[Any, ...]]]:
     """Each wanted instruction with its FIGURES. The targets and readings are one resource's, in the order of time."""
     edges, response = _ScheduleEdges(targets, moments), _Response(readings)
-    last_time = last_dot = mw = start_mw = None
+    last_time: datetime | None = None
+    last_dot: Decimal | None = None
+    mw = start_mw = None
     for time, dot, schedule, values in targets:
-        gap = last_time and time - last_time
+        gap = time - last_time if last_time else None
         follows = gap is not None and gap <= INTERVAL
         if readings:
             start_mw = mw if follows else readings.get(time - INTERVAL)

@@ -8,9 +8,11 @@ from pathlib import Path
 from django.db import transaction
 
 from marketreg.core.files.importers import IMPORTERS
+from marketreg.core.files.opening import open_path
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16
-from marketreg.core.files.sources import Source, Unreadable, open_path
+from marketreg.core.files.sources import Source
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Place, error
 
 UNKNOWN_LAYOUT = (

@@ -18,7 +18,6 @@ from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime,
 from resources.models.requests import OPEN, Action, RequestEvent, Status
 from resources.timeline import START_OF_TIME, Span, Timeline
 
-
 _markets = every_row(MarketProfile)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from bidding.readers import aemo_offers, rdf, table
 from bidding.readers.found import Found
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import Source, Unreadable
+from marketreg.core.files.sources import Source
+from marketreg.core.files.unreadable import Unreadable
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:

@@ -96,8 +96,14 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
             found.findings.append(warning("file.skipped", message, place=Place(name)))
     loads = Resource.objects.filter(mrid__among={key[0] for key in days}, resource_class=RegisteredLoad.__name__)
     load_mrids = set(loads.values_list("mrid", flat=True))
+    has_periods = bool(periods)
     for key in sorted(days, key=lambda key: (key[:2], _offered_at(days[key].values) or key[1])):
-        _take(key, days[key], periods.pop(key, []), key[0] in load_mrids, found)
+        if key in periods:
+            _take(key, days[key], periods.pop(key), key[0] in load_mrids, found)
+        else:
+            found.skipped += 1
+            finding = _unpaired("The day offer has no period offers, and was skipped.", has_periods)
+            found.findings.append(finding.about(key[0], days[key].place))
     for (mrid, day, *_), orphans in periods.items():
         message = (
             f"{len(orphans)} period offers for {day.astimezone(mms.ZONE):%Y-%m-%d} have no day offer, and were skipped."
@@ -113,12 +119,9 @@ def _unpaired(message: str, has_other_table: bool) -> Finding:
 
 def _take(key: tuple[Any, ...], day: Record, rows: list[Record], is_load: bool, found: Found) -> None:
     mrid, date, direction, _ = key
-    if not rows or (direction == "LOAD" and not is_load):
+    if direction == "LOAD" and not is_load:
         found.skipped += 1
-        if rows:
-            finding = warning("file.skipped", "The charging side of a bidirectional unit's offer is not read.")
-        else:
-            finding = _unpaired("The day offer has no period offers, and was skipped.", has_other_table=False)
+        finding = warning("file.skipped", "The charging side of a bidirectional unit's offer is not read.")
         found.findings.append(finding.about(mrid, day.place))
         return
     start = date + DAY_START

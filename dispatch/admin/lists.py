@@ -1,4 +1,4 @@
-"""The list of instructions, one instruction's page, the tolerance, and the addresses of the pages that go with them."""
+"""One instruction's page, the tolerance, and the addresses of dispatch's other pages."""
 
 from typing import Any
 

@@ -1,7 +1,6 @@
 """Routes that take instructions and readings, and serve them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
 
 from django.db.models import QuerySet
@@ -10,25 +9,19 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from bidding.readers.documents import Parser
-from dispatch.kinds import DOTS, OF_BATCH, REPLIES, SeriesKind
+from dispatch.kinds import DOTS, OF_BATCH, REPLIES
 from dispatch.models.instructions import DERIVED
 from dispatch.operations import issuing, replies
 from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
 from dispatch.operations.recording import Recorder, require_dispatcher
 from marketreg.core import cim
-from marketreg.core.api.openapi import FINDING, INTEGER, Named, Operation, array, record, shape_of
-from marketreg.core.api.views import KindEndpoint, record_shape
-from marketreg.core.files.options import Report
+from marketreg.core.api.openapi import Named, Operation, array, record, shape_of
+from marketreg.core.api.views import record_shape
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Place, Refused
 from marketreg.core.schema import Values
+from resources.journal.api import OUTCOME, SeriesEndpoint
 
-OUTCOMES = ("created", "updated", "unchanged", "skipped")
-OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING))
-LISTING = cim.detached(
-    after=cim.Serial(None, "Only what was stored after the record with this id. Of instructions, only binding ones."),
-    include_replaced=cim.YesNo(None, "Also what corrections have replaced."),
-)
 REASON = {"reason": OF_BATCH["reason"]}
 WORKED_OUT = ("dot", "non_ramp_restricted_mw", "ramp_rate_limit", "derived", *DERIVED)
 WISH = {
@@ -37,20 +30,18 @@ WISH = {
 ANSWER = {name: member for name, member in REPLIES.schema.fields.items() if member.editable}
 
 
-class SeriesEndpoint(KindEndpoint):
-    kind: ClassVar[SeriesKind]
+class RecordingEndpoint(SeriesEndpoint):
     recorder: ClassVar[type[Recorder]]
     # In a batch that is one object, the member that holds its rows.
     rows_member: ClassVar[str]
-    lookup_value_regex = "[0-9]+"
-
-    def describe_list(self) -> Operation:
-        operation = super().describe_list()
-        return replace(operation, parameters={**operation.parameters, **LISTING})
+    list_parameters = SeriesEndpoint.list_parameters | cim.detached(
+        after=cim.Serial(
+            None, "Only what was stored after the record with this id. Of instructions, only binding ones."
+        )
+    )
 
     def visible(self) -> QuerySet[Any]:
-        every = self.detail or self.query.get("include_replaced")
-        rows = self.kind.everything(self.user) if every else self.kind.visible(self.user)
+        rows = super().visible()
         return rows if self.query.get("after") is None else rows.filter(id__gt=self.query["after"])
 
     def batch_shape(self, row: Any) -> dict[str, Any]:
@@ -72,14 +63,6 @@ class SeriesEndpoint(KindEndpoint):
             rows.append(Record(Place(row=number), parser.values(shared | entry, members, findings), findings))
         return rows
 
-    def answer(self, report: Report, **more: Any) -> Response:
-        """Rows stand or fall one by one, so only a batch of which none stands is an error."""
-        body = {**{outcome: report.counts[outcome] for outcome in OUTCOMES}, **more}
-        body["findings"] = [each.as_json() for each in sorted(report.findings, key=lambda each: each.place.row or 0)]
-        if report.counts["skipped"] == report.counts.total():
-            return Response({"detail": report.findings[0].message, **body}, 400)
-        return Response(body, 201 if report.counts["created"] or report.counts["updated"] else 200)
-
     def describe_create(self) -> Operation:
         summary = f"Record {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
         return Operation(summary, Named("Recorded", OUTCOME), REASON, self.batch_shape(record_shape(self.kind)), "2XX")
@@ -91,11 +74,11 @@ class SeriesEndpoint(KindEndpoint):
         )
 
 
-class ReadingEndpoint(SeriesEndpoint):
+class ReadingEndpoint(RecordingEndpoint):
     recorder, rows_member = ReadingRecorder, "readings"
 
 
-class InstructionEndpoint(SeriesEndpoint):
+class InstructionEndpoint(RecordingEndpoint):
     recorder, rows_member = InstructionRecorder, "instructions"
 
     def visible(self) -> QuerySet[Any]:

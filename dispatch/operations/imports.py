@@ -11,8 +11,9 @@ from dispatch.operations.recording import Recorder
 from dispatch.readers import replies
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import note_files
-from marketreg.core.files.sources import Source, Unreadable
+from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Forbidden
 
 
@@ -33,7 +34,7 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
             options.progress(f"Reading {source.name} as {recorder.kind}")
             recorder.add(_until_unreadable(source, recorder, options))
             report.absorb(recorder.finish())
-            if recorder.report.counts["created"] or recorder.report.counts["updated"]:
+            if recorder.report.stored:
                 stored.append(source)
     for source in (source for source in sources if replies.holds(source, options)):
         try:

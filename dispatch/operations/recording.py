@@ -85,7 +85,7 @@ class Recorder:
             del chunk, rows
 
     def finish(self) -> Report:
-        if self.fingerprint and (self.report.counts["created"] or self.report.counts["updated"]):
+        if self.fingerprint and self.report.stored:
             Delivery.objects.bulk_create([Delivery(self.fingerprint)], ignore_conflicts=True)
         for (rule, severity), count in self.said.items():
             if count > MOST_FINDINGS_OF_A_RULE:

@@ -23,11 +23,11 @@ def dumps(value: Any) -> bytes:
             text = str(other)
             return orjson.Fragment(text.rstrip("0").rstrip(".") if "." in text and "E" not in text else plain(other))
         if isinstance(other, datetime):
-            if (text := times.get(key := (other, other.fold))) is None:
+            if (key := (other, other.fold)) not in times:
                 # Finding the market's zone costs more than using it, so it is found once.
                 zone[:] = zone or [timezone.get_current_timezone()]
-                text = times[key] = local(other, zone[0]).isoformat()
-            return text
+                times[key] = local(other, zone[0]).isoformat()
+            return times[key]
         if isinstance(other, date | time):
             return other.isoformat()
         if isinstance(other, Promise):

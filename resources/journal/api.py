@@ -10,32 +10,46 @@ from rest_framework.response import Response
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, INTEGER, Named, Operation, array, record
 from marketreg.core.api.views import KindEndpoint, record_shape
+from marketreg.core.files.options import OUTCOMES, Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Place, Refused
 from resources.journal import recording
-from resources.journal.kinds import JournalKind
+from resources.journal.kinds import JournalKind, SeriesKind
 
-OUTCOMES = ("created", "updated", "unchanged", "skipped")
-OUTCOME = Named("EntriesRecorded", record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING)))
-REPLACED = cim.detached(include_replaced=cim.YesNo(None, "Also what corrections have replaced."))
+OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING))
 
 
-class JournalEndpoint(KindEndpoint):
-    kind: ClassVar[JournalKind]
+class SeriesEndpoint(KindEndpoint):
+    """For a kind whose rows are corrected by later ones, and stand or fall one by one."""
+
+    kind: ClassVar[SeriesKind]
+    list_parameters = cim.detached(include_replaced=cim.YesNo(None, "Also what corrections have replaced."))
     lookup_value_regex = "[0-9]+"
 
     def describe_list(self) -> Operation:
         listing = super().describe_list()
-        return replace(listing, parameters={**listing.parameters, **REPLACED})
+        return replace(listing, parameters={**listing.parameters, **self.list_parameters})
 
     def visible(self) -> QuerySet[Any]:
         with_replaced = self.detail or self.query.get("include_replaced")
         return self.kind.everything(self.user) if with_replaced else self.kind.visible(self.user)
 
+    def answer(self, report: Report, *, refusal: int = 400, **more: Any) -> Response:
+        """Only a batch of which no row stands is an error."""
+        findings = sorted(report.findings, key=lambda finding: finding.place.row or 0)
+        body = {**report.outcomes, **more, "findings": [finding.as_json() for finding in findings]}
+        if report.counts["skipped"] == report.counts.total():
+            return Response({"detail": report.findings[0].message, **body}, refusal)
+        return Response(body, 201 if report.stored else 200)
+
+
+class JournalEndpoint(SeriesEndpoint):
+    kind: ClassVar[JournalKind]
+
     def describe_create(self) -> Operation:
         entry, any_success = record_shape(self.kind), "2XX"
         summary = f"Record or correct {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
-        return Operation(summary, OUTCOME, {}, {"anyOf": [entry, array(entry)]}, any_success)  # type: ignore[arg-type]
+        return Operation(summary, Named("Recorded", OUTCOME), {}, {"anyOf": [entry, array(entry)]}, any_success)  # type: ignore[arg-type]
 
     def create(self, request: Request) -> Response:
         recording.require_writer(self.kind, self.user)
@@ -48,9 +62,5 @@ class JournalEndpoint(KindEndpoint):
             for number, each in enumerate(objects, 1)
         )
         report = recording.record(self.kind, rows, user=self.user)
-        counts = {outcome: report.counts[outcome] for outcome in OUTCOMES}
-        body = {**counts, "findings": [finding.as_json() for finding in report.findings]}
-        if counts["skipped"] == len(objects):
-            is_barred = all(finding.rule == self.kind.authority_rule for finding in report.findings)
-            return Response({"detail": report.findings[0].message, **body}, 403 if is_barred else 400)
-        return Response(body, 201 if counts["created"] or counts["updated"] else 200)
+        is_barred = all(finding.rule == self.kind.authority_rule for finding in report.findings)
+        return self.answer(report, refusal=403 if is_barred else 400)

@@ -7,8 +7,9 @@ from django.utils import timezone
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import note_files
 from marketreg.core.files.rdf.reading import Reader, holds
-from marketreg.core.files.sources import Sheet, Source, Unreadable
+from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Record, Table, declared_columns
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Forbidden, error, has_errors
 from marketreg.core.models import ImportedFile
 from resources.journal import recording
@@ -27,14 +28,14 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     report = Report()
     for source in sources:
-        before, spared = report.counts["created"] + report.counts["updated"], _since_first_import(source)
+        before, spared = report.stored, _since_first_import(source)
         for kind, rows in _deliveries(source, sources, options, report):
             options.progress(f"Reading {source.name} as {kind.name}")
             try:
                 report.absorb(recording.record(kind, rows, user=options.user, spared=spared))
             except Forbidden as refusal:
                 report.findings += refusal.findings
-        if report.counts["created"] + report.counts["updated"] > before:
+        if report.stored > before:
             # At once, so that a correction in the next file counts as later than this one.
             note_files([source], options, timezone.now())
     return report

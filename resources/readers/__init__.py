@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from marketreg.core.files import limits
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import Source, Unreadable
+from marketreg.core.files.sources import Source
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Place
 from resources.readers import aemo_history, aemo_register, eia, rdf, rts_gmlc, table
 from resources.readers.intake import Intake

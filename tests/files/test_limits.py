@@ -1,11 +1,14 @@
 import io
 import json
+import tracemalloc
 import zipfile
 
 import pytest
 import xlsxwriter
 
 from marketreg.core.files import limits
+from marketreg.core.files.opening import open_path
+from marketreg.core.files.unreadable import Unreadable
 from tests.clients import counts, import_files, written
 
 TABLE = b"mrid,unit_type\nA,GTUR\n"
@@ -65,3 +68,22 @@ def test_a_stray_cell_in_a_far_corner_is_refused_but_formatting_there_is_not(mar
 
     assert "1,048,576 rows and 16,384 columns" in refusal(saved("x"))
     assert counts(import_files(saved(None))) == (1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("pack", [bytes, zipped], ids=["plain", "zipped"])
+def test_a_long_table_is_never_in_memory_whole(tmp_path, pack):
+    path = written(tmp_path, pack(b"mrid,name\n" + f"A,{'é' * 5000}\n".encode() * 2000))
+    tracemalloc.start()
+    try:
+        [source] = open_path(path)
+        assert (sum(1 for _ in source.sheets[0].rows()), source.findings) == (2001, [])
+        assert tracemalloc.get_traced_memory()[1] < source.size / 2
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path):
+    [source] = open_path(written(tmp_path, TABLE))
+    written(tmp_path, TABLE + b"B,GTUR\n")
+    with pytest.raises(Unreadable, match="changed while"):
+        list(source.sheets[0].rows())

@@ -8,8 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from marketreg.core import cim
+from marketreg.core.files.opening import open_bytes
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import open_bytes
 from marketreg.core.files.writers import WRITERS
 from marketreg.core.schema import Part, schema_of, without_blanks
 from marketreg.core.values import BadValue

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 from marketreg.core import cim, values
 from marketreg.core.files import spelling
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import Sheet, Source, Unreadable
+from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import EVIDENCE_ROWS, Record
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import unreadable
 

@@ -11,6 +11,7 @@ from marketreg.core.kinds import Kind
 from marketreg.core.models import User
 
 Progress = Callable[[str], None]
+OUTCOMES = ("created", "updated", "unchanged", "skipped")
 
 
 def silently(step: str) -> None:
@@ -48,6 +49,14 @@ class Report:
     def has_errors(self) -> bool:
         return has_errors(self.findings)
 
+    @property
+    def outcomes(self) -> dict[str, int]:
+        return {outcome: self.counts[outcome] for outcome in OUTCOMES}
+
+    @property
+    def stored(self) -> int:
+        return self.counts["created"] + self.counts["updated"]
+
     def absorb(self, other: "Report") -> None:
         self.counts.update(other.counts)
         self.findings += other.findings
@@ -58,7 +67,7 @@ class Report:
 
     def as_json(self) -> dict[str, Any]:
         return {
-            **{outcome: self.counts[outcome] for outcome in ("created", "updated", "unchanged", "skipped")},
+            **self.outcomes,
             "change_request": self.change_request,
             "load": self.load,
             "refused": self.refused,

@@ -13,7 +13,8 @@ from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.cell_text import ERRORS, unguard_formula
 from marketreg.core.files.column_reader import ColumnReader
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import ABSENT, Row, Sheet, Unreadable
+from marketreg.core.files.sources import ABSENT, Row, Sheet
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place, error, warning
 from marketreg.core.schema import Values, unreadable
 from marketreg.core.values import BadValue, folded, nearest, parse_number, quoted
@@ -232,7 +233,8 @@ class Table:
         if not batch:
             return ()
         indexes, rows = zip(*batch, strict=True)
-        width, findings = len(self.titles), [[] for _ in rows]
+        width = len(self.titles)
+        findings: list[list[Finding]] = [[] for _ in rows]
         if self._untitled or set(map(len, rows)) != {width}:
             findings = list(map(self._check_width, rows))
             rows = tuple([*row[:width], *[ABSENT] * (width - len(row))] for row in rows)

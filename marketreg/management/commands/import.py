@@ -76,7 +76,7 @@ class Command(ProductCommand):
         for kind, mrids in report.also_created.items():
             more = f" and {len(mrids) - 10:,} more" if len(mrids) > 10 else ""
             self.stdout.write(f"New {kind}: {', '.join(mrids[:10])}{more}")
-        counts = (f"{report.counts[outcome]:,} {outcome}" for outcome in ("created", "updated", "unchanged", "skipped"))
+        counts = (f"{count:,} {outcome}" for outcome, count in report.outcomes.items())
         self.stdout.write(f"{', '.join(counts)}.")
         if dry_run:
             self.stdout.write("This was a dry run: nothing was stored.")

@@ -14,7 +14,6 @@ from django.utils import timezone
 
 from marketreg.core import bulk
 from marketreg.core.schema import Values
-from marketreg.operating import locks
 from marketreg.operating.feed.sources import Source
 from marketreg.operating.models import Event, FeedClock
 from marketreg.operating.models.feed import Effect
@@ -77,7 +76,7 @@ def announce_due() -> None:
     if not FeedClock.objects.filter(next_due__lte=now).exists():
         return
     with transaction.atomic():
-        if locks.try_lock(versions.LOCK) and (clock := FeedClock.objects.filter(next_due__lte=now).first()):
+        if bulk.try_lock(versions.LOCK) and (clock := FeedClock.objects.filter(next_due__lte=now).first()):
             bulk.copy_rows(Event, _advance(clock, now, ResourceVersion.objects.filter(superseded_at=None)))
             clock.save()
 

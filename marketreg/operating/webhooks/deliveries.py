@@ -12,8 +12,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
-from marketreg.core import exact_json
-from marketreg.operating import locks
+from marketreg.core import bulk, exact_json
 from marketreg.operating.feed import order, reading
 from marketreg.operating.models import Attempt, Delivery, Webhook
 from marketreg.operating.webhooks import posting, signing
@@ -52,7 +51,7 @@ def send_next() -> bool:
     due = Delivery.objects.filter(due_at__lte=timezone.now())
     for webhook in _live().filter(Exists(due.filter(webhook=OuterRef("pk")))).select_related("user").order_by("?"):
         with transaction.atomic():
-            if locks.try_lock(f"webhook {webhook.pk}"):
+            if bulk.try_lock(f"webhook {webhook.pk}"):
                 for delivery in due.filter(webhook=webhook).select_for_update().order_by("due_at", "pk")[:1]:
                     _send(webhook, delivery)
                     return True

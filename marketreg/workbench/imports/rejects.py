@@ -12,7 +12,8 @@ from typing import Any
 from marketreg.core import exact_json
 from marketreg.core.files.cell_text import guard_formula, unguard_formula
 from marketreg.core.files.options import Report
-from marketreg.core.files.sources import Sheet, Unreadable
+from marketreg.core.files.sources import Sheet
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place
 from marketreg.core.values import folded
 from marketreg.workbench.imports import running

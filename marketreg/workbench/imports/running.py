@@ -10,8 +10,10 @@ from django.utils import timezone
 
 from marketreg import importing
 from marketreg.core import exact_json
+from marketreg.core.files.opening import open_bytes
 from marketreg.core.files.options import ImportOptions, Progress, Report, silently
-from marketreg.core.files.sources import Source, Unreadable, open_bytes
+from marketreg.core.files.sources import Source
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.workbench.imports import mapping, options, progress, saved, survey, tables
 from marketreg.workbench.models import Upload
 from resources import queries

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from marketreg.core import cim
-from marketreg.core.files.sources import Unreadable
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding
 from marketreg.core.models import User
 from marketreg.core.values import BadValue, folded, quoted

@@ -8,8 +8,9 @@ from typing import Any
 
 from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import Row, Sheet, Source, Unreadable
+from marketreg.core.files.sources import Row, Sheet, Source
 from marketreg.core.files.tables import Column, declared_columns, find_header, is_empty
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.kinds import Kind
 from marketreg.core.values import folded
 from marketreg.workbench.imports.options import importable

@@ -1,0 +1,116 @@
+"""Opens a file, whatever its name says it is."""
+
+import hashlib
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lxml.etree import XMLSyntaxError
+from python_calamine import CalamineError, CalamineWorkbook
+
+from marketreg.core.files import limits, text
+from marketreg.core.files.cell_marks import Marks
+from marketreg.core.files.content import Content
+from marketreg.core.files.rdf.graph import Graph
+from marketreg.core.files.sources import HELP_SHEET, LISTS_SHEET, Row, Sheet, Source
+from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.findings import Place
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError)
+_LITTER = {"__MACOSX", "Thumbs.db", "desktop.ini"}
+_XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table)", re.IGNORECASE)
+
+
+def open_path(path: Path, *, encoding: str | None = None) -> list[Source]:
+    """Raises Unreadable."""
+    return _open_outermost(path.name, Content.of_path(path), encoding)
+
+
+def open_bytes(name: str, content: bytes, *, encoding: str | None = None) -> list[Source]:
+    """Raises Unreadable."""
+    return _open_outermost(name, Content.of_bytes(content), encoding)
+
+
+def _open_outermost(name: str, content: Content, encoding: str | None) -> list[Source]:
+    limits.require_size(content.size, limits.MOST_BYTES, Place(name))
+    return _open(name, content, encoding, limits.Unzipping(), 0)
+
+
+def _open(name: str, content: Content, encoding: str | None, unzipping: limits.Unzipping, depth: int) -> list[Source]:
+    name, digest = name.encode(errors="replace").decode(), hashlib.sha256()
+    for block in content.blocks():
+        digest.update(block)
+    source = Source(name, digest.hexdigest(), content.size, [])
+    if all(block.isspace() for block in content.blocks()):
+        raise Unreadable("The file is empty.", Place(name))
+    if content.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        zipped = content.whole()
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(zipped))
+            unzipping.admit(archive, Place(name))
+            if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+                return _members(name, archive, encoding, unzipping, depth + 1)
+        except _ZIP_FAULTS as cause:
+            raise Unreadable(f"The zip or workbook is damaged or encrypted: {cause}.", Place(name)) from None
+        source.sheets = _workbook(name, zipped, Marks(archive))
+    elif content.head.startswith(_OLD_EXCEL):
+        source.sheets = _workbook(name, content.whole())
+    elif _XML.match(content.head.replace(b"\0", b"")):
+        limits.require_size(content.size, limits.MOST_DOCUMENT_BYTES, Place(name), "MiB of XML")
+        source.graph = Graph(name, content.whole())
+    else:
+        source.sheets = [text.sheet_of(source, content, encoding)]
+    return [source]
+
+
+def _members(
+    name: str, archive: zipfile.ZipFile, encoding: str | None, unzipping: limits.Unzipping, depth: int
+) -> list[Source]:
+    if depth > limits.MOST_ZIP_DEPTH:
+        raise Unreadable(f"Zips are nested more than {limits.MOST_ZIP_DEPTH} deep.", Place(name), "file.too-large")
+    sources = []
+    for member in archive.infolist():
+        path = Path(member.filename)
+        if not (member.is_dir() or path.name.startswith((".", "~$")) or _LITTER & set(path.parts)):
+            content = Content(member.file_size, partial(archive.open, member))
+            sources += _open(f"{name}/{member.filename}", content, encoding, unzipping, depth)
+    if not sources:
+        raise Unreadable("The zip holds no files.", Place(name))
+    return sources
+
+
+def _workbook(name: str, content: bytes, marks: Marks | None = None) -> list[Sheet]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError as cause:
+        raise Unreadable(f"The workbook is damaged or has a password: {cause}.", Place(name)) from None
+
+    def sheet(title: str) -> Sheet:
+        cells: list[list[Row]] = []
+
+        def rows() -> Iterator[Row]:
+            try:
+                if not cells:
+                    marked = marks.of_sheet(Place(name, title)) if marks else {}
+                    cells.append(_with_marks(book.get_sheet_by_name(title).to_python(skip_empty_area=False), marked))
+            except (CalamineError, XMLSyntaxError, *_ZIP_FAULTS) as cause:
+                raise Unreadable(f"The sheet is damaged: {cause}.", Place(name, title)) from None
+            return iter(cells[0])
+
+        return Sheet(Place(name, title), rows)
+
+    return [sheet(title) for title in book.sheet_names if title not in (HELP_SHEET, LISTS_SHEET)]
+
+
+def _with_marks(rows: list[Row], marked: dict[tuple[int, int], Any]) -> list[Row]:
+    for (row, column), cell in marked.items():
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        rows[row].extend([""] * (column + 1 - len(rows[row])))
+        rows[row][column] = cell
+    return rows
