@@ -1,27 +1,27 @@
 """Generators whose delivered output disagrees with their registered maximum or ramp rates."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
-from django.db import connection
-from django.db.models import Exists, OuterRef
-from django.utils import timezone
+from django.db import connection, transaction
 
-from dispatch.envelopes import Envelope, Envelopes
-from dispatch.models import Reading
+from bidding import ramping
+from dispatch import intervals, spans
+from dispatch.queries import INSTANT
 from marketreg.core import cim
 from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access
 from resources.models import RegisteredGenerator
+from resources.models.curves import RampRateCurve
 
 # Above this share of a registered figure is more than a meter's error.
 EXCEEDS = Decimal("1.01")
 # A unit is asked for all that it has from this share up, and falls short if it never gives the second share.
 ASKED, DELIVERS = Decimal("0.95"), Decimal("0.9")
-# It must be asked this often before that means anything.
+# It must be asked this often before that means anything. Summaries keep this many asks, so to raise it, drop them.
 ENOUGH_ASKS = 6
 
 COLUMNS = cim.detached(
@@ -32,70 +32,119 @@ COLUMNS = cim.detached(
     disagreement=cim.Choice(None, choices=[("exceeds", "Exceeds it"), ("falls-short", "Falls short when asked")]),
 )
 
-_DELIVERED = """
-SELECT mrid, measured.*, asked.*
-FROM unnest(%(mrids)s::text[], %(highest)s::numeric[], %(up)s::numeric[], %(down)s::numeric[])
-    AS unit (mrid, highest, up, down),
-LATERAL (
-    SELECT max(mw), max(rate), -min(rate) FROM (
-        SELECT mw, (mw - lag(mw) OVER earlier) * 60
-            / extract(epoch FROM measured_at - lag(measured_at) OVER earlier) AS rate
-        FROM dispatch_reading
-        WHERE resource_id = mrid AND superseded_at IS NULL AND measured_at BETWEEN %(start)s AND %(stop)s {narrowed}
-        WINDOW earlier AS (ORDER BY measured_at)
-    ) AS rates
-) AS measured,
-LATERAL (
-    SELECT count(*) FILTER (WHERE dot >= %(asked)s * highest),
-        count(*) FILTER (WHERE dot - reading_mw + 5 * actual_ramp_rate >= %(asked)s * 5 * up),
-        count(*) FILTER (WHERE reading_mw - dot - 5 * actual_ramp_rate >= %(asked)s * 5 * down)
-    FROM dispatch_dotinstruction
-    WHERE resource_id = mrid AND binding AND superseded_at IS NULL AND reading_mw IS NOT NULL
-        AND instruction_time BETWEEN %(start)s AND %(stop)s {narrowed}
-) AS asked"""
+FIELDS = ("maximum_operating_limit", "energy_up_ramp_rate", "energy_down_ramp_rate")
+# One for each of FIELDS.
+Figures = Sequence[Decimal | None]
 
+# Summaries of readings, and the readings between them, each with the rate of change from the one before.
+_STEPS = """
+SELECT *, (first_mw - lag(last_mw) OVER earlier) * 60 / extract(epoch FROM first_time - lag(last_time) OVER earlier)
+        AS rate,
+    market_participant_id IS NOT DISTINCT FROM lag(market_participant_id) OVER earlier AS has_same_owner
+FROM (
+    SELECT resource_id, market_participant_id, first_time, first_mw, last_time, last_mw,
+        highest_mw, highest_rate, lowest_rate
+    FROM dispatch_readingsummary WHERE {summaries}
+    UNION ALL
+    SELECT resource_id, market_participant_id, measured_at, mw, measured_at, mw, mw, NULL, NULL
+    FROM dispatch_reading WHERE {readings}
+) AS parts WINDOW earlier AS (PARTITION BY resource_id ORDER BY first_time)"""
 
-def _registered(unit: Envelope) -> dict[str, Decimal | None]:
-    return {
-        "maximum_operating_limit": unit.highest,
-        "energy_up_ramp_rate": unit.fastest_up,
-        "energy_down_ramp_rate": unit.fastest_down,
-    }
+# A ReadingSummary for each time that a resource was one participant's. Not all may see the step between two of them.
+READINGS = f"""
+SELECT resource_id, market_participant_id,
+    min(first_time) AS first_time, (array_agg(first_mw ORDER BY first_time))[1] AS first_mw,
+    max(last_time) AS last_time, (array_agg(last_mw ORDER BY first_time DESC))[1] AS last_mw,
+    max(highest_mw) AS highest_mw,
+    greatest(max(highest_rate), max(rate) FILTER (WHERE has_same_owner)) AS highest_rate,
+    least(min(lowest_rate), min(rate) FILTER (WHERE has_same_owner)) AS lowest_rate
+FROM (
+    SELECT *, count(*) FILTER (WHERE NOT has_same_owner) OVER (PARTITION BY resource_id ORDER BY first_time) AS tenure
+    FROM ({_STEPS}) AS steps
+) AS numbered GROUP BY resource_id, tenure, market_participant_id"""
+
+# Summaries of asks, and the instructions between them. A move is asked from the reading at the interval's start.
+_ASKED = """
+SELECT resource_id, market_participant_id, targets, rises, falls FROM dispatch_asksummary WHERE {summaries}
+UNION ALL
+SELECT resource_id, market_participant_id, ARRAY[dot], ARRAY[dot - reading_mw + 5 * actual_ramp_rate],
+    ARRAY[reading_mw - dot - 5 * actual_ramp_rate]
+FROM dispatch_dotinstruction WHERE {instructions} AND reading_mw IS NOT NULL"""
+_EACH_ASK = "unnest(targets) AS target, unnest(rises) AS rise, unnest(falls) AS fall"
+_LARGEST = ", ".join(
+    f"(array_agg({ask} ORDER BY {ask} DESC NULLS LAST))[:{ENOUGH_ASKS}] AS {ask}s" for ask in ("target", "rise", "fall")
+)
+
+# An AskSummary for each resource and participant.
+ASKS = f"""
+SELECT resource_id, market_participant_id, {_LARGEST}
+FROM (SELECT resource_id, market_participant_id, {_EACH_ASK} FROM ({_ASKED}) AS asked) AS asks
+GROUP BY resource_id, market_participant_id"""
+
+# For each of FIELDS, the most that was delivered; then the most that was asked often enough.
+# An ask that was all but met cannot show a unit to fall short, whatever is registered, so most are never sorted.
+_REPORT = f"""
+WITH delivered AS (
+    SELECT resource_id, max(highest_mw) AS mw,
+        greatest(max(highest_rate), max(rate)) AS up, -least(min(lowest_rate), min(rate)) AS down
+    FROM ({_STEPS}) AS steps GROUP BY resource_id
+),
+unmet AS (
+    SELECT resource_id, {_EACH_ASK} FROM ({_ASKED}) AS asked JOIN delivered USING (resource_id)
+    WHERE {DELIVERS} * targets[1] > {ASKED} * mw
+        OR {DELIVERS} * rises[1] > {ASKED} * 5 * up OR {DELIVERS} * falls[1] > {ASKED} * 5 * down
+)
+SELECT resource_id, mw, up, down, targets[{ENOUGH_ASKS}], rises[{ENOUGH_ASKS}], falls[{ENOUGH_ASKS}]
+FROM delivered
+LEFT JOIN (SELECT resource_id, {_LARGEST} FROM unmet GROUP BY resource_id) AS asked USING (resource_id)"""
 
 
 def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
-    """Against the registration that holds now, which is the one that a correction would change."""
-    measured = Reading.objects.filter(resource=OuterRef("mrid"), superseded_at=None, measured_at__range=(start, stop))
-    generators = access.narrow(RegisteredGenerator.objects.filter(Exists(measured)), user, "market_participant")
-    mrids = list(generators.order_by("mrid").values_list("mrid", flat=True))
-    envelopes, now = Envelopes(), timezone.now()
-    envelopes.learn(mrids)
-    units = {mrid: _registered(unit) for mrid in mrids if (unit := envelopes.at(mrid, now))}
-    given: dict[str, Any] = {"mrids": list(units), "start": start, "stop": stop, "asked": ASKED}
-    for number, name in enumerate(("highest", "up", "down")):
-        given[name] = [list(figures.values())[number] for figures in units.values()]
-    narrowed = ""
-    if user and not access.sees_everything(user):
-        given["own"], narrowed = list(access.acts_for(user)), "AND market_participant_id = ANY(%(own)s)"
-    with connection.cursor() as cursor:
-        cursor.execute(_DELIVERED.format(narrowed=narrowed), given)
-        return [
-            row for mrid, *found in cursor.fetchall() for row in _disagreements(mrid, units[mrid], found[:3], found[3:])
-        ]
+    """For the time from `start` to `stop`, both included.
+
+    Against the registration that holds now, which is the one that a correction would change.
+    """
+    with transaction.atomic(), connection.cursor() as cursor:
+        # The planner takes the newest rows for very few, and would join them row by row.
+        cursor.execute("SET LOCAL enable_nestloop = off")
+        found = {row[0]: row for row in spans.read(_REPORT, user, start - INSTANT, stop)}
+        cursor.execute("SET LOCAL enable_nestloop TO DEFAULT")
+    return [
+        row
+        for mrid, registered in _registered(user, found)
+        for row in _disagreements(mrid, registered, found[mrid][1:4], found[mrid][4:])
+    ]
 
 
-def _disagreements(mrid: str, registered: dict[str, Any], delivered: list[Any], asks: list[int]) -> Iterator[Values]:
+def _registered(user: User | None, mrids: Collection[str]) -> Iterator[tuple[str, Figures]]:
+    """Each generator's FIELDS, in the order of mrids. For a ramp rate that a curve gives, the fastest on the curve."""
+    generators = access.narrow(RegisteredGenerator.objects.filter(mrid__among=mrids), user, "market_participant")
+    units = list(generators.order_by("mrid").values_list("pk", "mrid", "ramp_curve_type", *FIELDS))
+    curves = defaultdict(list)
+    entries = RampRateCurve.objects.filter(registration__among=[unit[0] for unit in units]).order_by("pk")
+    for curve in entries.values("registration", "ramp_rate_type", "points"):
+        curves[curve["registration"]].append(curve)
+    for state, mrid, curve_type, *figures in units:
+        if state in curves:
+            unit = dict(zip(FIELDS, figures, strict=True), ramp_curve_type=curve_type, ramp_rate_curves=curves[state])
+            figures[1:] = ramping.fastest(unit, upward=True), ramping.fastest(unit, upward=False)
+        yield mrid, figures
+
+
+def _disagreements(mrid: str, registered: Figures, delivered: Figures, asked: Figures) -> Iterator[Values]:
     short_of_maximum = False
-    for (name, limit), most, count in zip(registered.items(), delivered, asks, strict=True):
+    for name, limit, most, ask in zip(FIELDS, registered, delivered, asked, strict=True):
         if limit is None or most is None:
             continue
+        is_maximum = name == "maximum_operating_limit"
         # A unit that cannot reach its maximum is asked to rise for ever, which says nothing of its ramp.
         short = (
-            count >= ENOUGH_ASKS
+            ask is not None
+            and ask >= ASKED * (limit if is_maximum else limit * intervals.MINUTES)
             and most < DELIVERS * limit
             and not (short_of_maximum and name == "energy_up_ramp_rate")
         )
-        short_of_maximum = short_of_maximum or (short and name == "maximum_operating_limit")
+        short_of_maximum = short_of_maximum or (short and is_maximum)
         if short or most > EXCEEDS * limit:
             how = "falls-short" if short else "exceeds"
             yield {

@@ -4,12 +4,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db import connection
-
+from dispatch import spans
 from marketreg.core import cim
 from marketreg.core.models import User
 from marketreg.core.schema import Values
-from resources import access
 
 COLUMNS = cim.detached(
     resource=cim.Identifier(None, "Blank in a row for a whole participant.", verbose_name="Resource"),
@@ -28,67 +26,106 @@ COLUMNS = cim.detached(
     absolute_mwh=cim.Energy(None, "The same, counting each side as a deviation.", verbose_name="absolute"),
 )
 
-# Only the misses are sorted. A run of them ends at a gap of more than one interval.
+# A ComplianceSummary for each resource and participant, from smaller summaries and the instructions between them.
+# A run of misses ends at a gap of more than one interval.
 # An instruction counts for an interval, or for the time since the one before if that is shorter.
-_REPORT = """
-WITH counted AS (
-    SELECT resource_id, market_participant_id AS owner, count(*) AS instructions,
-        count(*) FILTER (WHERE compliant_indicator) AS compliant,
-        array_agg(instruction_time) FILTER (WHERE NOT compliant_indicator) AS misses,
-        sum((reading_mw - dot) * seconds) / 3600 AS net, sum(abs(reading_mw - dot) * seconds) / 3600 AS absolute
+SUMMARY = """
+WITH pieces AS (
+    SELECT resource_id, market_participant_id,
+        unnest(edge_run_starts) AS first, unnest(edge_run_ends) AS last, unnest(edge_run_lengths) AS length
+    FROM dispatch_compliancesummary WHERE {summaries} AND edge_run_starts IS NOT NULL
+    UNION ALL
+    SELECT resource_id, market_participant_id, instruction_time, instruction_time, 1
+    FROM dispatch_dotinstruction WHERE {instructions} AND NOT compliant_indicator
+),
+runs AS (
+    SELECT resource_id, market_participant_id, min(first) AS first, max(last) AS last, sum(length)::int AS length,
+        min(first) <= %(start)s + interval '5 min' OR max(last) > %(stop)s - interval '5 min' AS is_at_edge
+    FROM (
+        SELECT *, count(*) FILTER (WHERE gap > interval '5 min')
+            OVER (PARTITION BY resource_id, market_participant_id ORDER BY first) AS number
+        FROM (
+            SELECT *, first - lag(last) OVER (PARTITION BY resource_id, market_participant_id ORDER BY first) AS gap
+            FROM pieces
+        ) AS spaced
+    ) AS numbered GROUP BY resource_id, market_participant_id, number
+),
+parts AS (
+    SELECT resource_id, market_participant_id, instructions, compliant, missed, net_mw_seconds, absolute_mw_seconds,
+        longest_run, longest_run_from, inner_runs, NULL::timestamptz AS last, false AS is_at_edge
+    FROM dispatch_compliancesummary WHERE {summaries}
+    UNION ALL
+    SELECT resource_id, market_participant_id, count(*)::int, count(*) FILTER (WHERE compliant_indicator)::int,
+        count(*) FILTER (WHERE NOT compliant_indicator)::int,
+        sum((reading_mw - dot) * seconds), sum(abs(reading_mw - dot) * seconds), 0, NULL, 0, NULL, false
     FROM dispatch_dotinstruction, LATERAL (
         SELECT CASE WHEN instruction_time - previous_dot_time_stamp BETWEEN interval '1 us' AND interval '299.999999 s'
             THEN extract(epoch FROM instruction_time - previous_dot_time_stamp) ELSE 300 END AS seconds
     ) AS lasting
-    WHERE binding AND superseded_at IS NULL AND instruction_time > %(start)s AND instruction_time <= %(stop)s {narrowed}
-    GROUP BY resource_id, market_participant_id
+    WHERE {instructions} GROUP BY resource_id, market_participant_id
+    UNION ALL
+    SELECT resource_id, market_participant_id, 0, 0, 0, NULL, NULL,
+        length, first, (length > 1 AND NOT is_at_edge)::int, last, is_at_edge
+    FROM runs
 )
-SELECT resource_id, owner, instructions, compliant, coalesce(cardinality(misses), 0), net, absolute, run.*
-FROM counted LEFT JOIN LATERAL (
-    SELECT count(*) FILTER (WHERE length > 1) OVER () AS runs, length, first FROM (
-        SELECT count(*) AS length, min(time) AS first FROM (
-            SELECT time, count(*) FILTER (WHERE time - last > interval '5 min') OVER (ORDER BY time) AS number
-            FROM (SELECT time, lag(time) OVER (ORDER BY time) AS last FROM unnest(misses) AS time) AS missed
-        ) AS numbered GROUP BY number
-    ) AS runs ORDER BY length DESC, first LIMIT 1
-) AS run ON true"""
+SELECT resource_id, market_participant_id, sum(instructions) AS instructions, sum(compliant) AS compliant,
+    sum(missed) AS missed, sum(net_mw_seconds) AS net_mw_seconds, sum(absolute_mw_seconds) AS absolute_mw_seconds,
+    max(longest_run) AS longest_run,
+    (array_agg(longest_run_from ORDER BY longest_run DESC, longest_run_from))[1] AS longest_run_from,
+    sum(inner_runs) AS inner_runs, count(*) FILTER (WHERE is_at_edge AND longest_run > 1) AS edge_runs,
+    array_agg(longest_run_from) FILTER (WHERE is_at_edge) AS edge_run_starts,
+    array_agg(last) FILTER (WHERE is_at_edge) AS edge_run_ends,
+    array_agg(longest_run) FILTER (WHERE is_at_edge) AS edge_run_lengths
+FROM parts GROUP BY resource_id, market_participant_id"""
+
+_BY_RESOURCE = f"""
+SELECT resource_id, market_participant_id, instructions, compliant, missed, inner_runs + edge_runs AS runs,
+    longest_run, longest_run_from,
+    coalesce(net_mw_seconds / 3600, 0) AS net, coalesce(absolute_mw_seconds / 3600, 0) AS absolute
+FROM ({SUMMARY}) AS summary"""
+
+_BY_PARTICIPANT = f"""
+SELECT NULL, market_participant_id, sum(instructions)::bigint, sum(compliant)::bigint, sum(missed)::bigint,
+    sum(runs)::bigint, max(longest_run), (array_agg(longest_run_from ORDER BY longest_run DESC, longest_run_from))[1],
+    sum(net), sum(absolute)
+FROM ({_BY_RESOURCE}) AS resources GROUP BY market_participant_id"""
+
+_MISSERS = """
+SELECT count(*) FROM (
+    SELECT resource_id FROM dispatch_compliancesummary WHERE {summaries} AND missed > 0
+    UNION SELECT resource_id FROM dispatch_dotinstruction WHERE {instructions} AND NOT compliant_indicator
+) AS missers"""
 
 
 def report(
     user: User | None, start: datetime, stop: datetime, *, by_participant: bool = False, resource: str | None = None
 ) -> list[Values]:
     """For instructions after `start` and up to `stop`, with the most misses first."""
-    given: dict[str, Any] = {"start": start, "stop": stop, "resource": resource}
-    narrowed = " AND resource_id = %(resource)s" if resource else ""
-    if user and not access.sees_everything(user):
-        given["own"], narrowed = list(access.acts_for(user)), f"{narrowed} AND market_participant_id = ANY(%(own)s)"
-    with connection.cursor() as cursor:
-        cursor.execute(_REPORT.format(narrowed=narrowed), given)
-        found = cursor.fetchall()
-    rows: dict[Any, Values] = {}
-    for mrid, owner, instructions, compliant, missed, net, absolute, runs, longest, since in found:
-        blank = dict.fromkeys(COLUMNS, 0) | {"market_participant": owner, "longest_run_from": None}
-        row = rows.setdefault(
-            owner if by_participant else (mrid, owner), blank | {"resource": None if by_participant else mrid}
-        )
-        sums = {
+    found = spans.read(_BY_PARTICIPANT if by_participant else _BY_RESOURCE, user, start, stop, resource)
+    rows: list[dict[str, Any]] = [
+        {
+            "resource": mrid,
+            "market_participant": owner,
             "instructions": instructions,
             "compliant": compliant,
             "missed": missed,
+            "unknown": instructions - compliant - missed,
+            "compliance_percent": round(Decimal(100 * compliant) / judged, 2)
+            if (judged := compliant + missed)
+            else None,
             "runs": runs,
-            "net_mwh": net,
-            "absolute_mwh": absolute,
+            "longest_run": longest,
+            "longest_run_from": since,
+            "net_mwh": round(net, 6),
+            "absolute_mwh": round(absolute, 6),
         }
-        for name, amount in sums.items():
-            row[name] += amount or 0
-        if (longest or 0) > row["longest_run"]:
-            row["longest_run"], row["longest_run_from"] = longest, since
-    for row in rows.values():
-        judged = row["compliant"] + row["missed"]
-        row["unknown"] = row["instructions"] - judged
-        row["compliance_percent"] = round(Decimal(100 * row["compliant"]) / judged, 2) if judged else None
-        row["net_mwh"], row["absolute_mwh"] = round(row["net_mwh"], 6), round(row["absolute_mwh"], 6)
+        for mrid, owner, instructions, compliant, missed, runs, longest, since, net, absolute in found
+    ]
     return sorted(
-        rows.values(),
-        key=lambda row: (-row["missed"], -row["absolute_mwh"], row["resource"] or row["market_participant"] or ""),
+        rows,
+        key=lambda row: (-row["missed"], -row["absolute_mwh"], row["resource"] or "", row["market_participant"] or ""),
     )
+
+
+def resources_that_missed(user: User | None, start: datetime, stop: datetime) -> int:
+    return spans.read(_MISSERS, user, start, stop)[0][0]

@@ -6,8 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import connection
-from django.db.models import BooleanField, F, QuerySet
-from django.db.models.expressions import RawSQL
+from django.db.models import Count, F, Q, QuerySet
 from django.db.models.functions import Abs
 
 from bidding import queries as bids
@@ -20,6 +19,11 @@ from resources import access
 from resources.models.enums import MarketType
 
 INSTANT = timedelta(microseconds=1)
+VERDICTS = {
+    "missed": Q(compliant_indicator=False),
+    "compliant": Q(compliant_indicator=True),
+    "unknown": Q(compliant_indicator=None),
+}
 
 
 def instructions(user: User | None) -> QuerySet[Any]:
@@ -82,10 +86,13 @@ def standing_terms(user: User | None, end: datetime, mrids: Collection[str]) -> 
 def of_interval(user: User | None, end: datetime) -> QuerySet[Any]:
     """The instructions of an interval, worst deviation first; then those with no reading."""
     within = to_follow(user).filter(instruction_time__gt=end - intervals.INTERVAL, instruction_time__lte=end)
-    # Naming every resource lets the index on resource and time find them, in a month of any size.
-    named = within.filter(RawSQL("resource_id = ANY(ARRAY(SELECT mrid FROM resources_resource))", [], BooleanField()))
     worst = Abs(F("reading_mw") - F("dot")).desc(nulls_last=True)
-    return named.annotate(deviation=F("reading_mw") - F("dot")).order_by(worst, "resource_id")
+    return within.annotate(deviation=F("reading_mw") - F("dot")).order_by(worst, "resource_id")
+
+
+def tally(counted: QuerySet[Any]) -> dict[str, int]:
+    """How many instructions there are in `all`, and with each of VERDICTS."""
+    return counted.aggregate(all=Count("*"), **{name: Count("pk", test) for name, test in VERDICTS.items()})
 
 
 def current_interval(now: datetime) -> datetime:

@@ -4,7 +4,6 @@ from datetime import datetime
 from typing import Any
 
 from django.core.paginator import Paginator
-from django.db.models import Count, Q
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils import timezone
@@ -22,7 +21,11 @@ from marketreg.core.admin.charts import Series, chart
 from marketreg.core.admin.questions import asked
 from marketreg.core.values import typed_time
 
-BOARD = cim.detached(at=cim.DateTime(None, "Blank to follow the current one.", verbose_name="interval ending"))
+VERDICTS = {"missed": "Missed", "compliant": "Compliant", "unknown": "No reading"}
+BOARD = cim.detached(
+    at=cim.DateTime(None, "Blank to follow the current one.", verbose_name="interval ending"),
+    verdict=cim.Choice(None, "Blank for all.", choices=list(VERDICTS.items())),
+)
 RESOURCE_DAY = cim.detached(resource=cim.Identifier(verbose_name="Resource"), trading_date=Day())
 ROWS_PER_PAGE = 50
 
@@ -59,14 +62,9 @@ def board(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     form = asked(BOARD, request)
     end = intervals.end_of(form.values["at"]) if "at" in form.values else queries.current_interval(timezone.now())
     instructions = queries.of_interval(user_of(request), end)
-    tally = instructions.aggregate(
-        all=Count("pk"),
-        compliant=Count("pk", Q(compliant_indicator=True)),
-        missed=Count("pk", Q(compliant_indicator=False)),
-        unknown=Count("pk", Q(compliant_indicator=None)),
-    )
-    paginator = Paginator(instructions, ROWS_PER_PAGE)
-    paginator.count = tally["all"]
+    tally, chosen = queries.tally(instructions), form.values.get("verdict")
+    paginator = Paginator(instructions.filter(queries.VERDICTS[chosen]) if chosen else instructions, ROWS_PER_PAGE)
+    paginator.count = tally[chosen or "all"]
     page = paginator.get_page(request.GET.get("page"))
     return admin.page(
         request,

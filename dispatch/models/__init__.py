@@ -1,4 +1,4 @@
-from dispatch.models import results
+from dispatch.models import results, summaries
 from dispatch.models.instructions import Delivery, DispatchInstReply, DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.settings import Tolerance
 
@@ -10,4 +10,5 @@ __all__ = [
     "Reading",
     "Tolerance",
     "results",
+    "summaries",
 ]

@@ -5,11 +5,11 @@ Their links have no database constraint, which would cost a look-up a row: what 
 
 import pgtrigger
 from django.conf import settings
-from django.contrib.postgres.indexes import BrinIndex
 from django.db import models
 from django.db.models import Q
 
 from dispatch.models import enums
+from dispatch.models.summaries import noting_changes
 from marketreg.core import cim
 from marketreg.core.audit import immutable
 from resources.models import MarketParticipant, RegisteredResource, Resource
@@ -136,13 +136,16 @@ class DotInstruction(Series):
 
     class Meta:
         verbose_name = "instruction"
-        indexes = [BrinIndex(fields=["instruction_time"], name="dot_time", autosummarize=True)]
+        indexes = [models.Index(fields=["instruction_time"], name="dot_time")]
         constraints = [
             models.UniqueConstraint(
                 fields=["resource", "instruction_time", "binding"], condition=CURRENT, name="one_dot_at_a_time"
             )
         ]
-        triggers = _kept("instruction_time", "dot", "binding", "clearing_id", "sent")
+        triggers = [
+            *_kept("instruction_time", "dot", "binding", "clearing_id", "sent"),
+            *noting_changes("instruction_time", "binding"),
+        ]
 
     def __str__(self) -> str:
         return f"Instruction {self.pk} to {self.resource_id}"
@@ -170,11 +173,11 @@ class Reading(Series):
     mw = cim.ActivePower(None, "What was measured.", required=True, signed=True)
 
     class Meta:
-        indexes = [BrinIndex(fields=["measured_at"], name="reading_time", autosummarize=True)]
+        indexes = [models.Index(fields=["measured_at"], name="reading_time")]
         constraints = [
             models.UniqueConstraint(fields=["resource", "measured_at"], condition=CURRENT, name="one_reading_at_a_time")
         ]
-        triggers = _kept("measured_at", "mw")
+        triggers = [*_kept("measured_at", "mw"), *noting_changes("measured_at")]
 
     def __str__(self) -> str:
         return f"Reading {self.pk} of {self.resource_id}"

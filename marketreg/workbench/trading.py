@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import Count, Exists, OuterRef, Q
+from django.db.models import Count
 
 from bidding import queries as bidding
 from bidding import terms
@@ -16,10 +16,10 @@ from marketreg.core.admin.charts import Series, chart
 from marketreg.core.models import User
 from marketreg.workbench.addresses import address
 from marketreg.workbench.tiles import Tile
-from resources.models import Resource
 
 BIDS = "admin:bidding_resourcebid_changelist"
 BIDS_SHOWN = 8
+BOARD = "admin:dispatch_board"
 
 
 def bid_tiles(user: User, now: datetime) -> list[Tile]:
@@ -35,22 +35,15 @@ def bid_tiles(user: User, now: datetime) -> list[Tile]:
 
 
 def dispatch_tiles(user: User, now: datetime) -> list[Tile]:
-    """The board and the compliance report each have the worst first."""
+    """The compliance report has those that missed first."""
     calendar = terms.calendar()
     start, stop = calendar.bounds(calendar.day_of(now))
-    tally = dispatch.of_interval(user, dispatch.current_interval(now)).aggregate(
-        all=Count("pk"),
-        missed=Count("pk", Q(compliant_indicator=False)),
-        unknown=Count("pk", Q(compliant_indicator=None)),
-    )
-    misses = dispatch.to_follow(user).filter(
-        resource=OuterRef("mrid"), instruction_time__gt=start, instruction_time__lte=stop, compliant_indicator=False
-    )
-    missers, board = Resource.objects.filter(Exists(misses)).count(), address("admin:dispatch_board")
+    tally = dispatch.tally(dispatch.of_interval(user, dispatch.current_interval(now)))
+    missers = compliance.resources_that_missed(user, start, stop)
     return [
-        Tile("Instructions this interval", tally["all"], board),
-        Tile("Missed this interval", tally["missed"], board, "error"),
-        Tile("With no reading", tally["unknown"], board),
+        Tile("Instructions this interval", tally["all"], address(BOARD)),
+        Tile("Missed this interval", tally["missed"], address(BOARD, verdict="missed"), "error"),
+        Tile("With no reading", tally["unknown"], address(BOARD, verdict="unknown")),
         Tile("Resources that missed today", missers, address("admin:dispatch_compliance"), "warning"),
     ]
 
