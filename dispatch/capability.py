@@ -5,8 +5,6 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from django.db import connection, transaction
-
 from bidding import ramping
 from dispatch import intervals, spans
 from dispatch.queries import INSTANT
@@ -21,7 +19,7 @@ from resources.models.curves import RampRateCurve
 EXCEEDS = Decimal("1.01")
 # A unit is asked for all that it has from this share up, and falls short if it never gives the second share.
 ASKED, DELIVERS = Decimal("0.95"), Decimal("0.9")
-# It must be asked this often before that means anything. Summaries keep this many asks, so to raise it, drop them.
+# It must be asked this often before that means anything. Summaries keep no more: to raise it, delete every Span.
 ENOUGH_ASKS = 6
 
 COLUMNS = cim.detached(
@@ -33,7 +31,6 @@ COLUMNS = cim.detached(
 )
 
 FIELDS = ("maximum_operating_limit", "energy_up_ramp_rate", "energy_down_ramp_rate")
-# One for each of FIELDS.
 Figures = Sequence[Decimal | None]
 
 # Summaries of readings, and the readings between them, each with the rate of change from the one before.
@@ -70,33 +67,30 @@ UNION ALL
 SELECT resource_id, market_participant_id, ARRAY[dot], ARRAY[dot - reading_mw + 5 * actual_ramp_rate],
     ARRAY[reading_mw - dot - 5 * actual_ramp_rate]
 FROM dispatch_dotinstruction WHERE {instructions} AND reading_mw IS NOT NULL"""
-_EACH_ASK = "unnest(targets) AS target, unnest(rises) AS rise, unnest(falls) AS fall"
 _LARGEST = ", ".join(
     f"(array_agg({ask} ORDER BY {ask} DESC NULLS LAST))[:{ENOUGH_ASKS}] AS {ask}s" for ask in ("target", "rise", "fall")
 )
 
-# An AskSummary for each resource and participant.
-ASKS = f"""
-SELECT resource_id, market_participant_id, {_LARGEST}
-FROM (SELECT resource_id, market_participant_id, {_EACH_ASK} FROM ({_ASKED}) AS asked) AS asks
-GROUP BY resource_id, market_participant_id"""
 
-# For each of FIELDS, the most that was delivered; then the most that was asked often enough.
-# An ask that was all but met cannot show a unit to fall short, whatever is registered, so most are never sorted.
-_REPORT = f"""
-WITH delivered AS (
-    SELECT resource_id, max(highest_mw) AS mw,
-        greatest(max(highest_rate), max(rate)) AS up, -least(min(lowest_rate), min(rate)) AS down
-    FROM ({_STEPS}) AS steps GROUP BY resource_id
-),
-unmet AS (
-    SELECT resource_id, {_EACH_ASK} FROM ({_ASKED}) AS asked JOIN delivered USING (resource_id)
-    WHERE {DELIVERS} * targets[1] > {ASKED} * mw
-        OR {DELIVERS} * rises[1] > {ASKED} * 5 * up OR {DELIVERS} * falls[1] > {ASKED} * 5 * down
-)
-SELECT resource_id, mw, up, down, targets[{ENOUGH_ASKS}], rises[{ENOUGH_ASKS}], falls[{ENOUGH_ASKS}]
-FROM delivered
-LEFT JOIN (SELECT resource_id, {_LARGEST} FROM unmet GROUP BY resource_id) AS asked USING (resource_id)"""
+def _largest_asks(by: str) -> str:
+    each = f"SELECT {by}, unnest(targets) AS target, unnest(rises) AS rise, unnest(falls) AS fall"
+    return f"SELECT {by}, {_LARGEST} FROM ({each} FROM ({_ASKED}) AS asked) AS asks GROUP BY {by}"
+
+
+def _extremes(asks: str, nth: int) -> str:
+    """For each of FIELDS, the most that a resource delivered; then the most that it was asked `nth` times."""
+    return f"""
+    SELECT resource_id, max(mw), max(up), max(down), max(target), max(rise), max(fall) FROM (
+        SELECT resource_id, highest_mw, greatest(highest_rate, rate), -least(lowest_rate, rate), NULL, NULL, NULL
+        FROM ({_STEPS}) AS steps
+        UNION ALL
+        SELECT resource_id, NULL, NULL, NULL, targets[{nth}], rises[{nth}], falls[{nth}] FROM ({asks}) AS asks
+    ) AS parts (resource_id, mw, up, down, target, rise, fall) GROUP BY resource_id"""
+
+
+# An AskSummary for each resource and participant.
+ASKS = _largest_asks("resource_id, market_participant_id")
+_ASKED_ONCE, _ASKED_ENOUGH = _extremes(_ASKED, 1), _extremes(_largest_asks("resource_id"), ENOUGH_ASKS)
 
 
 def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
@@ -104,16 +98,18 @@ def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
 
     Against the registration that holds now, which is the one that a correction would change.
     """
-    with transaction.atomic(), connection.cursor() as cursor:
-        # The planner takes the newest rows for very few, and would join them row by row.
-        cursor.execute("SET LOCAL enable_nestloop = off")
-        found = {row[0]: row for row in spans.read(_REPORT, user, start - INSTANT, stop)}
-        cursor.execute("SET LOCAL enable_nestloop TO DEFAULT")
-    return [
-        row
-        for mrid, registered in _registered(user, found)
-        for row in _disagreements(mrid, registered, found[mrid][1:4], found[mrid][4:])
-    ]
+
+    def read(statement: str, mrids: list[str] | None = None) -> dict[str, Figures]:
+        return {row[0]: row[1:] for row in spans.read(statement, user, start - INSTANT, stop, mrids)}
+
+    # Sorting the asks is the slow part, so it is done only for units that would fall short if one ask were enough.
+    extremes = read(_ASKED_ONCE)
+    units = dict(_registered(user, extremes.keys()))
+    found = {mrid: list(_disagreements(mrid, registered, extremes[mrid])) for mrid, registered in units.items()}
+    if doubted := [mrid for mrid, rows in found.items() for row in rows if row["disagreement"] == "falls-short"]:
+        extremes = read(_ASKED_ENOUGH, doubted)
+        found |= {mrid: list(_disagreements(mrid, units[mrid], figures)) for mrid, figures in extremes.items()}
+    return [row for rows in found.values() for row in rows]
 
 
 def _registered(user: User | None, mrids: Collection[str]) -> Iterator[tuple[str, Figures]]:
@@ -121,7 +117,7 @@ def _registered(user: User | None, mrids: Collection[str]) -> Iterator[tuple[str
     generators = access.narrow(RegisteredGenerator.objects.filter(mrid__among=mrids), user, "market_participant")
     units = list(generators.order_by("mrid").values_list("pk", "mrid", "ramp_curve_type", *FIELDS))
     curves = defaultdict(list)
-    entries = RampRateCurve.objects.filter(registration__among=[unit[0] for unit in units]).order_by("pk")
+    entries = RampRateCurve.objects.filter(registration__among={unit[0] for unit in units}).order_by("pk")
     for curve in entries.values("registration", "ramp_rate_type", "points"):
         curves[curve["registration"]].append(curve)
     for state, mrid, curve_type, *figures in units:
@@ -131,16 +127,16 @@ def _registered(user: User | None, mrids: Collection[str]) -> Iterator[tuple[str
         yield mrid, figures
 
 
-def _disagreements(mrid: str, registered: Figures, delivered: Figures, asked: Figures) -> Iterator[Values]:
+def _disagreements(mrid: str, registered: Figures, extremes: Figures) -> Iterator[Values]:
     short_of_maximum = False
-    for name, limit, most, ask in zip(FIELDS, registered, delivered, asked, strict=True):
+    for name, limit, most, ask in zip(FIELDS, registered, extremes[:3], extremes[3:], strict=True):
         if limit is None or most is None:
             continue
         is_maximum = name == "maximum_operating_limit"
         # A unit that cannot reach its maximum is asked to rise for ever, which says nothing of its ramp.
         short = (
             ask is not None
-            and ask >= ASKED * (limit if is_maximum else limit * intervals.MINUTES)
+            and ask >= ASKED * limit * (1 if is_maximum else intervals.MINUTES)
             and most < DELIVERS * limit
             and not (short_of_maximum and name == "energy_up_ramp_rate")
         )

@@ -101,7 +101,8 @@ def report(
     user: User | None, start: datetime, stop: datetime, *, by_participant: bool = False, resource: str | None = None
 ) -> list[Values]:
     """For instructions after `start` and up to `stop`, with the most misses first."""
-    found = spans.read(_BY_PARTICIPANT if by_participant else _BY_RESOURCE, user, start, stop, resource)
+    mrids = [resource] if resource else None
+    found = spans.read(_BY_PARTICIPANT if by_participant else _BY_RESOURCE, user, start, stop, mrids)
     rows: list[dict[str, Any]] = [
         {
             "resource": mrid,

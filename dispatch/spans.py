@@ -62,17 +62,17 @@ class Cover:
 
 
 def read(
-    statement: str, user: User | None, start: datetime, stop: datetime, resource: str | None = None
+    statement: str, user: User | None, start: datetime, stop: datetime, mrids: list[str] | None = None
 ) -> list[tuple[Any, ...]]:
-    """The rows of a statement for `Cover.fill`, over what a user may see of a period."""
-    narrowed, own = "resource_id = %(resource)s" if resource else "true", []
+    """The rows of a statement for `Cover.fill`, over what a user may see of a period, or of some resources in it."""
+    narrowed, own = "resource_id = ANY(%(mrids)s)" if mrids else "true", []
     if user and not access.sees_everything(user):
         narrowed, own = f"{narrowed} AND market_participant_id = ANY(%(own)s)", list(access.acts_for(user))
     while True:
         cover = Cover.of(start, stop)
         filled, given = cover.fill(statement, narrowed)
         with connection.cursor() as cursor:
-            cursor.execute(filled, given | {"resource": resource, "own": own})
+            cursor.execute(filled, given | {"mrids": mrids, "own": own})
             rows = cursor.fetchall()
         # A span may have been written in, or dropped, since it was chosen. Neither is ever undone.
         if current().filter(pk__in=cover.spans).count() == len(cover.spans):

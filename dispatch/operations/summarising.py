@@ -20,7 +20,7 @@ from marketreg.core import bulk
 LOCK = "summaries"
 STATEMENTS = {ComplianceSummary: compliance.SUMMARY, AskSummary: capability.ASKS, ReadingSummary: capability.READINGS}
 # The day so far stops this long ago, so that a live interval and its readings leave it in use.
-SETTLES_IN = timedelta(minutes=15)
+SETTLES_IN = timedelta(minutes=10)
 
 
 def catch_up(now: datetime, seconds: float = float("inf")) -> None:

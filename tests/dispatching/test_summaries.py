@@ -190,9 +190,9 @@ def test_a_write_costs_only_the_spans_that_it_is_in(trader):
     summarising.catch_up(time(36))
     assert (lengths(DAWN, MIDNIGHT), lengths(DAWN - 8640, DAWN - 7200)) == ([[1440], []], [[1440], []])
     instruct(dot(40, 50), dot(-300, 50, binding=False))
-    assert lengths(DAWN, MIDNIGHT) == [[620], [820]]
+    assert lengths(DAWN, MIDNIGHT) == [[625], [815]]
     summarising.catch_up(time(41))
-    assert (lengths(DAWN, 41), ChangedPeriod.objects.count()) == ([[625], [16]], 0)
+    assert (lengths(DAWN, 41), ChangedPeriod.objects.count()) == ([[630], [11]], 0)
     measure(reading(-120, 50))
     assert lengths(DAWN, MIDNIGHT) == [[60] * 9, [60, 840]]
     # Once the day is over, it has its hours and itself, and nothing is left of the spans that were dropped.
