@@ -170,12 +170,16 @@ def test_a_run_of_misses_and_six_asks_are_counted_across_spans(trader):
 
 
 def test_a_participant_sees_no_ramp_to_or_from_another_s_reading(trader):
-    change(unit(market_participant="B"), effective=time(10))
-    change(unit(market_participant="A"), effective=time(15))
+    def rates():
+        return [[row["delivered"] for row in check(user, time(0), time(60))[1]] for user in (None, trader)]
+
     measure(reading(5, 10), reading(10, 90), reading(15, 50))
     summarising.catch_up(time(200))
-    rates = [[row["delivered"] for row in check(user, time(0), time(60))[1]] for user in (None, trader)]
-    assert rates == [[16, 8], [4]]
+    change(unit(market_participant="B"), effective=time(10))
+    change(unit(market_participant="A"), effective=time(15))
+    assert rates() == [[16, 8], [4]]
+    summarising.catch_up(time(200))
+    assert rates() == [[16, 8], [4]]
 
 
 def lengths(start, stop):
@@ -193,7 +197,7 @@ def test_a_write_costs_only_the_spans_that_it_is_in(trader):
     assert lengths(DAWN, MIDNIGHT) == [[625], [815]]
     summarising.catch_up(time(41))
     assert (lengths(DAWN, 41), ChangedPeriod.objects.count()) == ([[630], [11]], 0)
-    measure(reading(-120, 50))
+    measure(reading(-120, 50, "G2"))
     assert lengths(DAWN, MIDNIGHT) == [[60] * 9, [60, 840]]
     # Once the day is over, it has its hours and itself, and nothing is left of the spans that were dropped.
     summarising.catch_up(time(MIDNIGHT + 20))
