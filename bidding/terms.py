@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bidding.models import BidMarket, BidPriceCap
 from bidding.trading_day import DAY, Calendar
 from marketreg.core.statements import every_row
 from resources import queries
+from resources.models.market import holding
 
 
 class Gate(NamedTuple):
@@ -22,11 +23,6 @@ def calendar() -> Calendar:
     return Calendar(market.zone, market.day_start)
 
 
-def _holding(settings: list[Any], moment: datetime) -> Any:
-    """`settings` has the latest first."""
-    return next((each for each in settings if each.effective_from is None or each.effective_from <= moment), None)
-
-
 @dataclass
 class Terms:
     calendar: Calendar = field(default_factory=calendar)
@@ -35,15 +31,13 @@ class Terms:
     _caps_found: dict[tuple[str, str, datetime], BidPriceCap | None] = field(default_factory=dict)
 
     def market(self, market_type: str, moment: datetime) -> BidMarket | None:
-        return _holding([each for each in self.markets if each.market_type == market_type], moment)
+        return holding([each for each in self.markets if each.market_type == market_type], moment)
 
     def cap(self, market_type: str, product: str, moment: datetime) -> BidPriceCap | None:
         key = (market_type, product, moment)
         if key not in self._caps_found:
             scopes = ((market_type, product), ("", product), (market_type, ""), ("", ""))
-            found = (
-                _holding([c for c in self.caps if (c.market_type, c.product) == scope], moment) for scope in scopes
-            )
+            found = (holding([c for c in self.caps if (c.market_type, c.product) == scope], moment) for scope in scopes)
             self._caps_found[key] = next(filter(None, found), None)
         return self._caps_found[key]
 

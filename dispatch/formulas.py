@@ -16,6 +16,7 @@ from dispatch.models import Tolerance
 from dispatch.models.instructions import DERIVED
 from marketreg.core.schema import Values
 from marketreg.core.values import LARGEST, PLACES
+from resources.models.market import holding
 
 FIGURES = (*DERIVED, "reading_mw", "exceeds_ramp")
 CALLED_ON = ("spin_reserve", "non_spin_reserve", "meter_load_following")
@@ -54,8 +55,8 @@ class Moments(dict[datetime, Moment]):
     def __missing__(self, time: datetime) -> Moment:
         into = (time - self.an_hour) % HOUR or HOUR
         minute = _in_minutes(into)
-        holding = (each for each in self.tolerances if each.effective_from is None or each.effective_from <= time)
-        tolerance = next(((each.percent / 100, each.floor_mw) for each in holding), None)
+        setting = holding(self.tolerances, time)
+        tolerance = (setting.percent / 100, setting.floor_mw) if setting else None
         self[time] = Moment(time - into, minute, minute < HALF_RAMP + MINUTES, minute > 60 - HALF_RAMP, tolerance)
         return self[time]
 

@@ -17,6 +17,7 @@ from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access
 from resources.models.enums import MarketType
+from resources.models.market import holding
 
 INSTANT = timedelta(microseconds=1)
 VERDICTS = {
@@ -106,5 +107,5 @@ def current_interval(now: datetime) -> datetime:
 
 def tolerance_band(settings: list[Tolerance], moment: datetime, dot: Decimal) -> Decimal | None:
     """How far a reading may be from a target. `settings` has the latest first."""
-    setting = next((each for each in settings if each.effective_from is None or each.effective_from <= moment), None)
+    setting = holding(settings, moment)
     return max(setting.percent / 100 * abs(dot), setting.floor_mw) if setting else None

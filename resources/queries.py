@@ -15,6 +15,7 @@ from marketreg.core.statements import Compiled, every_row
 from marketreg.core.values import local
 from resources import access
 from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime, MarketProfile, ResourceVersion
+from resources.models.market import holding
 from resources.models.requests import OPEN, Action, RequestEvent, Status
 from resources.timeline import START_OF_TIME, Span, Timeline
 
@@ -112,15 +113,10 @@ def returned_to(user: User) -> QuerySet[ChangeRequest]:
     return access.visible_requests(user).filter(Q(author=user) | Q(pk__in=submitted), status=Status.RETURNED)
 
 
-def setting_at(settings: QuerySet[Any], moment: datetime) -> Any:
-    """The dated setting that holds at a moment, or None."""
-    return settings.filter(Q(effective_from=None) | Q(effective_from__lte=moment)).first()
-
-
 def end_of_lead_time(now: datetime) -> date:
     """The first day on which a change that is submitted now may take effect without a reason."""
     day = local(now).date()
-    setting = setting_at(LeadTime.objects.all(), now)
+    setting = holding(LeadTime.objects.all(), now)
     remaining = setting.business_days if setting else 0
     holidays = set(Holiday.objects.filter(date__gt=day).values_list("date", flat=True)) if remaining else set()
     while remaining:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Sheet
-from marketreg.core.files.tables import declared_columns
+from marketreg.core.files.tables import declared_columns, names_by_header
 from marketreg.core.kinds import KINDS, Kind
 from marketreg.core.values import folded
 from resources.journal.kinds import JournalKind, journals
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
 
 @cache
 def _fields_by_header(kind: Kind) -> dict[str, str]:
-    return {folded(title): name for name, each in declared_columns(kind.columns).items() for title in each.headers}
+    return names_by_header(declared_columns(kind.columns))
 
 
 def _named(kind: Kind, titles: set[str]) -> set[str]:

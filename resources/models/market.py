@@ -1,5 +1,8 @@
 """The market's own settings."""
 
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
 from django.contrib.postgres.fields import ArrayField
@@ -47,6 +50,14 @@ class DatedSetting(models.Model):
     class Meta:
         abstract = True
         ordering = [models.F("effective_from").desc(nulls_last=True)]
+
+
+Setting = TypeVar("Setting", bound=DatedSetting)
+
+
+def holding(settings: Iterable[Setting], moment: datetime) -> Setting | None:
+    """The one that holds at a moment, of settings in their own order, which has the latest first."""
+    return next((each for each in settings if each.effective_from is None or each.effective_from <= moment), None)
 
 
 @audited

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -9,7 +10,16 @@ from marketreg.core import cim
 from marketreg.core.files import part_sheets
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Sheet, Source
-from marketreg.core.files.tables import Column, Record, Table, column, declared_columns, find_header, is_empty
+from marketreg.core.files.tables import (
+    Column,
+    Record,
+    Table,
+    column,
+    declared_columns,
+    find_header,
+    is_empty,
+    names_by_header,
+)
 from marketreg.core.findings import error, warning
 from marketreg.core.kinds import KINDS, Kind
 from marketreg.core.schema import Part, schema_of, without_blanks
@@ -134,10 +144,12 @@ def _kind(sheet: Sheet, header: int, options: ImportOptions) -> Kind:
     for kind in RESOURCE_KINDS:
         if folded(kind.name) == folded(sheet.place.sheet):
             return kind
-    known = {
-        kind: len(Table(sheet, header, _columns(kind), options).positions) for kind in (ALL_RESOURCES, *REFERENCE_KINDS)
-    }
-    return max(known, key=known.__getitem__)
+    return max((ALL_RESOURCES, *REFERENCE_KINDS), key=lambda kind: len(set(map(_names(kind).get, titles)) - {None}))
+
+
+@cache
+def _names(kind: Kind) -> dict[str, str]:
+    return names_by_header(_columns(kind))
 
 
 def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intake) -> None:

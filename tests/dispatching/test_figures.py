@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
+from random import Random
 
 import pytest
 from django.core.management import call_command
@@ -12,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bidding import terms
-from dispatch import compliance, queries
+from dispatch import compliance, formulas, queries
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tolerance
 from dispatch.models.instructions import DERIVED
 from dispatch.operations import figures, recording
@@ -310,3 +311,20 @@ def test_any_order_and_batching_stores_the_same_figures(history, sizes):
         assert list(zip(*map(stored, DERIVED), strict=True)) == model(dots, readings)
         assert figures.recompute(time(-60), time(50_000)) == 0
         transaction.set_rollback(True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_times_between_boundaries_store_the_same_figures_one_by_one_as_all_at_once(seed):
+    random = Random(seed)
+    times = random.sample([*range(-75, 80, 5), -63, -61, -12, -9, -2, 1, 3, 11, 14, 52, 58, 62, 200], 36)
+    dots = [dot(t, random.randint(40, 60), hourly_schedule=random.choice([None, 40, 50, 60])) for t in times]
+    readings = [reading(t, random.randint(40, 60)) for t in random.sample(times, 28)]
+    with transaction.atomic():
+        measure(*readings)
+        instruct(*dots)
+        at_once = list(map(stored, formulas.FIGURES))
+        transaction.set_rollback(True)
+    for row in random.sample(dots + readings, 64):
+        (instruct if "dot" in row else measure)(row)
+    assert list(map(stored, formulas.FIGURES)) == at_once
+    assert all(len(set(values)) > 2 for values in at_once)

@@ -50,6 +50,12 @@ def declared_columns(members: Mapping[str, cim.Member]) -> dict[str, Column]:
     return columns
 
 
+def names_by_header(columns: Mapping[str, Column]) -> dict[str, str]:
+    """The column that each header names, once folded. A column's first header goes before another's later one."""
+    by_any = {folded(header): name for name, each in columns.items() for header in each.headers}
+    return by_any | {folded(each.headers[0]): name for name, each in columns.items()}
+
+
 class Record(NamedTuple):
     place: Place
     values: Values
@@ -101,8 +107,7 @@ class Table:
         self.positions = self._match_columns()
 
     def _match_columns(self) -> dict[str, int]:
-        names = {folded(header): name for name, spec in self.columns.items() for header in spec.headers}
-        names |= {folded(spec.headers[0]): name for name, spec in self.columns.items()}
+        names = names_by_header(self.columns)
         positions: dict[str, int] = {}
         place = self.sheet.at(self.header)
         for index, title in enumerate(self.titles):

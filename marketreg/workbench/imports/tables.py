@@ -9,7 +9,7 @@ from typing import Any
 from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Row, Sheet, Source
-from marketreg.core.files.tables import Column, declared_columns, find_header, is_empty
+from marketreg.core.files.tables import Column, declared_columns, find_header, is_empty, names_by_header
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.kinds import Kind
 from marketreg.core.values import folded
@@ -37,9 +37,7 @@ def columns_of(kind: Kind) -> dict[str, Column]:
 
 @cache
 def _fields_by_header(kind: Kind) -> dict[str, str]:
-    columns = columns_of(kind)
-    by_any = {folded(header): name for name, column in columns.items() for header in column.headers}
-    return by_any | {folded(name): name for name in columns}
+    return names_by_header(columns_of(kind))
 
 
 def _own_header(sheet: Sheet) -> int | None:
