@@ -3,12 +3,16 @@
 from typing import Any
 
 import pghistory
+from django.contrib import admin
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
+from django.forms.utils import flatatt
 from django.http import Http404, HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
+from django.utils.html import format_html
 from pghistory.models import Events
-from unfold.admin import ModelAdmin
+from unfold.admin import ModelAdmin, checkbox
 
 from marketreg.core.models import STAFF, User
 
@@ -39,6 +43,12 @@ class RoleAdmin(ModelAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+    @admin.display(description=ModelAdmin.action_checkbox.short_description)
+    def action_checkbox(self, obj: Any) -> str:
+        """The theme's, without a template for each row."""
+        attributes = flatatt(checkbox.attrs)
+        return format_html('<input type="checkbox" name="{}" value="{}"{}>', ACTION_CHECKBOX_NAME, obj.pk, attributes)
 
     def found(self, request: HttpRequest, object_id: str) -> Any:
         """The object that a path names, if this user may see it."""
