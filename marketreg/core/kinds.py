@@ -12,6 +12,7 @@ from django.db import models
 from marketreg.core.cim import Member
 from marketreg.core.models import User
 from marketreg.core.schema import Schema, Values, schema_of
+from marketreg.core.searching import having_word
 
 KINDS: dict[str, "Kind"] = {}
 
@@ -87,14 +88,7 @@ class Kind:
     def search(self, queryset: models.QuerySet[Any], text: str) -> models.QuerySet[Any]:
         """The rows in which each word of the text is found in one search field or another."""
         for word in text.split()[:10]:
-            found = models.Q()
-            for path in self.search_fields:
-                matches = models.Q(**{f"{path}__icontains": word})
-                # Joining a part would repeat the row.
-                if path.split("__")[0] in self.schema.parts:
-                    matches = models.Q(pk__in=self.model._base_manager.filter(matches).values("pk"))
-                found |= matches
-            queryset = queryset.filter(found)
+            queryset = queryset.filter(having_word(self.model, self.search_fields, word))
         return queryset
 
     def records(self, rows: Sequence[Any]) -> list[Values]:

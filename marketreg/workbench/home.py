@@ -3,8 +3,6 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import Count
-
 from marketreg.core.admin import sidebar
 from marketreg.core.models import Role, User
 from marketreg.workbench import quality, trading, versions
@@ -12,8 +10,9 @@ from marketreg.workbench.addresses import address
 from marketreg.workbench.tiles import Tile
 from resources import access, queries
 from resources.admin import links
+from resources.admin.registrations import count_by_class
 from resources.kinds import RESOURCE_KINDS
-from resources.models import ApprovalStage, RegisteredResource
+from resources.models import ApprovalStage
 from resources.models.requests import OPEN
 
 ROWS_SHOWN = 6
@@ -76,8 +75,7 @@ def _requests(user: User) -> tuple[list[Tile], list[Any]]:
 
 
 def _fleet(user: User) -> list[Tile]:
-    listed = access.narrow(RegisteredResource.states.present_or_first(), user, "market_participant")
-    counts = dict(listed.order_by().values_list("resource_class").annotate(Count("pk")))
+    counts = count_by_class(user)
     return [
         Tile(
             sidebar.plural(kind.model), sum(counts.get(name, 0) for name in kind.classes), sidebar.list_url(kind.model)

@@ -2,8 +2,9 @@
 
 from typing import Any, ClassVar
 
+from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
+from django.db.models import Count, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -11,6 +12,8 @@ from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import user_of
 from marketreg.core.admin.display import shown
 from marketreg.core.admin.lists import KindAdmin, mrid_filter
+from marketreg.core.admin.paging import KeysFirst, searched_once
+from marketreg.core.models import User
 from resources import access, models, queries
 from resources.admin import links
 from resources.admin.editor import Editor
@@ -31,6 +34,16 @@ class ResourceAdmin(KindAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return access.narrow(self.model.states.present_or_first(), user_of(request), "market_participant")
+
+    def get_paginator(self, request: HttpRequest, queryset: QuerySet[Any], *args: Any, **kwargs: Any) -> KeysFirst:
+        return KeysFirst(queryset.only(*self.columns), *args, **kwargs)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
+    ) -> tuple[QuerySet[Any], bool]:
+        if not search_term.strip():
+            return queryset, False
+        return searched_once(queryset, self.kind.search(queryset, search_term)), False
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Any:
         """The present state of the resource that any of its states belongs to, so that links outlast changes."""
@@ -83,6 +96,23 @@ class ResourceAdmin(KindAdmin):
         )
 
 
+class ClassFilter(admin.AllValuesFieldListFilter):
+    """Offers the classes that the list has, without a search through every state for them."""
+
+    def __init__(self, field: Any, request: HttpRequest, *args: Any, **kwargs: Any) -> None:
+        super().__init__(field, request, *args, **kwargs)
+        self.lookup_choices: Any = sorted(count_by_class(user_of(request)))
+
+
+def count_by_class(user: User) -> dict[str, int]:
+    """How many resources of each class the lists show this user."""
+    # Each resource has one present or first state, so only its owner calls for a look at that.
+    rows: QuerySet[Any] = models.Resource.objects.all()
+    if not access.sees_everything(user):
+        rows = access.narrow(models.RegisteredResource.states.present_or_first(), user, "market_participant")
+    return dict(rows.values_list("resource_class").annotate(Count("pk")))
+
+
 _COMMON_FILTERS = (
     "registration_status",
     mrid_filter("market_participant", "participant"),
@@ -92,7 +122,7 @@ _COMMON_FILTERS = (
 _GENERATOR = ("unit_type", "fuel_source", "minimum_operating_limit", "maximum_operating_limit")
 
 for model, columns, filters in (
-    (models.RegisteredResource, ("resource_class", "pnode"), ("resource_class",)),
+    (models.RegisteredResource, ("resource_class", "pnode"), (("resource_class", ClassFilter),)),
     (models.RegisteredGenerator, _GENERATOR, ("unit_type", "fuel_source")),
     (models.CombinedCycleConfiguration, ("combined_cycle_operating_mode", *_GENERATOR[2:]), ()),
     (models.RegisteredLoad, ("pnode", "maximum_consumption"), ()),

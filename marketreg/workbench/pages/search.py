@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.db.models import Case, When
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import user_of
+from marketreg.core.admin.paging import KeysFirst, searched_once
 from marketreg.core.models import EVERYONE
 from marketreg.workbench.addresses import address, overview
 from marketreg.workbench.pages.frame import for_roles, page
@@ -41,10 +41,11 @@ def search(request: HttpRequest) -> HttpResponse:
         return page(request, "search", "Search", search_text=text)
     exact_first = Case(When(mrid__iexact=text, then=0), default=1)
     visible = access.narrow(models.RegisteredResource.states.present_or_first(), user, "market_participant")
-    found = RESOURCES.search(visible, text).select_related("market_participant").order_by(exact_first, "mrid")
-    resources = Paginator(found.prefetch_related("former_references"), RESOURCES_PER_PAGE).get_page(
-        request.GET.get("page")
-    )
+    # In the order of the index, a search that matches most resources can stop at the end of its page.
+    order = [exact_first, "mrid"] if models.Resource.objects.filter(mrid__iexact=text).exists() else ["mrid"]
+    found = searched_once(visible, RESOURCES.search(visible, text)).order_by(*order)
+    found = found.select_related("market_participant").prefetch_related("former_references")
+    resources = KeysFirst(found, RESOURCES_PER_PAGE).get_page(request.GET.get("page"))
     others: list[Any] = []
     for model in OTHERS:
         kind = KIND_OF[model]
