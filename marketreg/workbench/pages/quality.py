@@ -1,10 +1,11 @@
 """The data-quality worklist."""
 
+from collections import Counter
 from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db.models import Count, QuerySet
+from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.defaultfilters import pluralize
@@ -24,13 +25,19 @@ PARTICIPANTS_SHOWN = 12
 WHY = cim.detached(reason=cim.LongText(None, "Why the ticked entries need no mending."))
 
 
-def _narrowed(entries: QuerySet[Any], request: HttpRequest, *names: str) -> QuerySet[Any]:
+def _wanted(request: HttpRequest, *names: str) -> dict[str, str | None]:
     """A participant that is given but blank stands for the resources that have none."""
-    return entries.filter(**{name: request.GET[name] or None for name in names if name in request.GET})
+    return {name: request.GET[name] or None for name in names if name in request.GET}
 
 
-def _counted(entries: QuerySet[Any], name: str) -> QuerySet[Any]:
-    return entries.values_list(name).annotate(count=Count("pk")).order_by("-count", name)
+def _counted(groups: list[dict[str, Any]], request: HttpRequest, name: str, *within: str) -> list[tuple[Any, int]]:
+    """Entries by one name, most first, among the groups that the query leaves when it narrows by the others."""
+    wanted = _wanted(request, *within).items()
+    counts: Counter[Any] = Counter()
+    for group in groups:
+        if wanted <= group.items():
+            counts[group[name]] += group["count"]
+    return sorted(counts.items(), key=lambda pair: (-pair[1], pair[0] is None, pair[0]))
 
 
 @for_roles(*EVERYONE)
@@ -40,14 +47,17 @@ def worklist(request: HttpRequest) -> Any:
     ticked = numbers_in(request.POST.getlist("entry"))
     if request.method == "POST" and (done := _act(request, form, ticked)):
         return done
-    entries = _narrowed(quality.entries(user).filter(waiver__isnull=not waived), request, "mrid")
-    listed = _narrowed(entries, request, "rule", "participant").order_by("mrid", "rule", "pk")
+    entries = quality.entries(user).filter(waiver__isnull=not waived, **_wanted(request, "mrid"))
+    listed = entries.filter(**_wanted(request, "rule", "participant")).order_by("mrid", "rule", "pk")
     if "csv" in request.GET:
         columns = ("mrid", "name", "participant", "rule", "field", "message")
         return as_csv("data-quality", columns, listed.values_list(*columns))
-    shown = Paginator(listed, ENTRIES_PER_PAGE).get_page(request.GET.get("page"))
+    groups = list(entries.values("rule", "participant").annotate(count=Count("pk")))
+    pages: Any = Paginator(listed, ENTRIES_PER_PAGE)
+    pages.count = sum(count for _, count in _counted(groups, request, "rule", "rule", "participant"))
+    shown = pages.get_page(request.GET.get("page"))
     waivers = Waiver.objects.select_related("user").in_bulk([entry.waiver for entry in shown])
-    by_participant = list(_counted(_narrowed(entries, request, "rule"), "participant"))
+    by_participant = _counted(groups, request, "participant", "rule")
     return page(
         request,
         "quality",
@@ -56,7 +66,7 @@ def worklist(request: HttpRequest) -> Any:
         rows=[(entry, waivers.get(entry.waiver)) for entry in shown],
         by_rule=[
             (rule, quality.RULES[rule].statement if rule in quality.RULES else rule, count)
-            for rule, count in _counted(_narrowed(entries, request, "participant"), "rule")
+            for rule, count in _counted(groups, request, "rule", "participant")
         ],
         participants=by_participant[:PARTICIPANTS_SHOWN],
         more_participants=by_participant[PARTICIPANTS_SHOWN:],
