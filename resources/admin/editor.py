@@ -51,7 +51,8 @@ class Editor:
 
     def __init__(self, http: HttpRequest, model: Any, state: Any) -> None:
         self.http, self.user, self.model, self.state = http, user_of(http), model, state
-        self.request: ChangeRequest | None = _numbered(access.visible_requests(self.user), http.GET.get("request"))
+        requests = access.visible_requests(self.user).defer("stored_findings")
+        self.request: ChangeRequest | None = _numbered(requests, http.GET.get("request"))
         self.mrid: str | None = state.mrid if state else http.GET.get("mrid") if self.request else None
         self.versions = queries.versions(self.user).filter(resource__mrid=self.mrid)
         self.version: ResourceVersion | None = _numbered(self.versions, http.GET.get("version"))
@@ -119,7 +120,7 @@ class Editor:
 
     def _findings(self, showing: Values) -> list[Finding]:
         if self.request and self.request.changes.filter(mrid=self.mrid).exists():
-            found = approval.current_findings(self.request, shown=[str(self.mrid)])
+            found, _ = approval.findings_in_view(self.request, shown=[str(self.mrid)])
             return [each for each in found if each.mrid in (self.mrid, None)]
         return registration_rules.check(Registration(showing)) if self.state else []
 
@@ -223,6 +224,7 @@ class Editor:
 
     def context(self) -> dict[str, Any]:
         standing = self.versions.filter(superseded_at=None).order_by("valid_to")
+        pending = queries.pending_requests(self.user, self.mrid or "").defer("stored_findings")
         return {
             "original": self.state,
             "form": self.form,
@@ -236,7 +238,7 @@ class Editor:
             "terms": [self.form.row(name, form="record") for name in TERMS],
             "drafts": [] if self.request else self.drafts().exclude(status=Status.SUBMITTED)[:20],
             "add_to": self.http.POST.get("add_to"),
-            "pending": queries.pending_requests(self.user, self.mrid).select_related("author") if self.mrid else [],
+            "pending": pending.select_related("author") if self.mrid else [],
             "scheduled": standing.filter(valid_from__gt=timezone.now()),
             "recent": standing.exclude(valid_from__gt=timezone.now()).reverse()[:4],
         }

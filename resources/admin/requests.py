@@ -4,20 +4,21 @@ from typing import Any
 
 from django.contrib import admin, messages
 from django.core.exceptions import BadRequest, PermissionDenied
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.text import Truncator
+from django.utils.text import Truncator, smart_split, unescape_string_literal
 
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.display import badge
 from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.findings import Refused
 from marketreg.core.models import EVERYONE
+from marketreg.core.searching import having_word
 from resources import access, queries
 from resources.admin import links, review
 from resources.admin.editor import TERMS
-from resources.models import ChangeRequest, ResourceChange
+from resources.models import ChangeRequest
 from resources.models.requests import OPEN, Status
 from resources.operations import approval, drafting
 
@@ -64,8 +65,17 @@ class RequestAdmin(RoleAdmin):
     ordering = ("-pk",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        first = ResourceChange.objects.filter(request=OuterRef("pk")).order_by("pk").values("mrid")[:1]
-        return access.visible_requests(user_of(request)).defer("stored_findings").annotate(first_mrid=Subquery(first))
+        return access.visible_requests(user_of(request)).defer("stored_findings")
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
+    ) -> tuple[QuerySet[Any], bool]:
+        """Words and quoted phrases, as the admin takes them. Its own search would join every change of each request."""
+        for word in smart_split(search_term):
+            if word[0] in "\"'" and word[0] == word[-1]:
+                word = unescape_string_literal(word)
+            queryset = queryset.filter(having_word(ChangeRequest, self.search_fields, word))
+        return queryset, False
 
     @admin.display(description="Request", ordering="pk")
     def number(self, request: ChangeRequest) -> str:

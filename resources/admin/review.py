@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.db.models import QuerySet
 
 from marketreg.core.admin.display import shown
-from marketreg.core.findings import Finding
+from marketreg.core.admin.paging import KeysFirst
+from marketreg.core.findings import Finding, Severity
 from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access, queries
@@ -29,10 +29,10 @@ SUMMARY_FROM = 4
 def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dict[str, Any]:
     """The query gives the `page`, and may narrow the changes to a `field`, a `rule`'s findings, or mrids like `q`."""
     listed = _narrowed(request, user, query).order_by("mrid", "effective_from", "pk")
-    page = Paginator(listed, CHANGES_PER_PAGE).get_page(query.get("page"))
+    page = KeysFirst(listed, CHANGES_PER_PAGE).get_page(query.get("page"))
     changes = [ledger.as_change(row) for row in page]
     mrids = [change.mrid for change in changes]
-    findings = approval.current_findings(request, user, shown=mrids, first_page=page.number == 1)
+    findings, elsewhere = approval.findings_in_view(request, user, shown=mrids, first_page=page.number == 1)
     by_resource = defaultdict(list)
     for finding in findings:
         by_resource[finding.mrid].append(finding)
@@ -54,11 +54,13 @@ def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dic
     submitted = request.status == Status.SUBMITTED
     bar = access.bar_to_deciding(user, request) if submitted else None
     given = access.approvals(request)
+    by_rule = Counter((each.severity, each.rule) for each in findings)
+    by_rule.update({(Severity.WARNING, rule): len(named) for rule, named in elsewhere.items()})
     return {
         "cards": cards,
         "page": page,
         "by_field": summary.by_field(request.pk) if is_large else None,
-        "by_rule": sorted(Counter((each.severity, each.rule) for each in findings).items()) if is_large else None,
+        "by_rule": sorted(by_rule.items()) if is_large else None,
         "narrowed": any(query.get(name) for name in ("field", "rule", "q")),
         "findings": findings,
         "other_findings": others[:FINDINGS_IN_SUMMARY],
@@ -87,8 +89,9 @@ def _narrowed(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> Q
     if text := query.get("q", "").strip():
         changes = changes.filter(mrid__icontains=text)
     if rule := query.get("rule"):
-        found = approval.current_findings(request, user)
-        changes = changes.filter(mrid__among={each.mrid for each in found if each.mrid and each.rule == rule})
+        found, elsewhere = approval.findings_in_view(request, user)
+        named = {each.mrid for each in found if each.mrid and each.rule == rule}
+        changes = changes.filter(mrid__among=named.union(elsewhere.get(rule, ())))
     return changes
 
 

@@ -1,3 +1,5 @@
+from django.db import models
+
 from marketreg.core import cim
 from marketreg.core.audit import immutable
 from resources.models import enums, reference
@@ -150,6 +152,11 @@ class RegisteredGenerator(RegisteredResource):
 
     class Meta:
         verbose_name = "generator"
+        indexes = [
+            models.Index(
+                fields=["registeredresource_ptr"], condition=models.Q(must_offer_ra=True), name="generator_must_offer"
+            )
+        ]
         constraints = [
             ordered("minimum_operating_limit", "maximum_operating_limit"),
             ordered("low_control_limit", "high_control_limit"),

@@ -45,7 +45,10 @@ class ChangeRequest(models.Model):
     # The name, role and number of approvals of each stage that it needs, fixed when it is submitted.
     stages = models.JSONField(default=list)
     stored_findings = ExactJSONField(default=list)
+    # These three sum up its changes, and are written with them. `operations.tally` describes the last.
     change_count = models.PositiveIntegerField(default=0)
+    first_mrid = models.CharField(max_length=cim.MRID_LENGTH, null=True)
+    field_tallies = ExactJSONField(default=dict)
     # A participant's users see a request that one of them wrote, while it touches only their own resources.
     by_participant = models.BooleanField(default=False)
     participants = ArrayField(models.TextField(), default=list)
@@ -91,7 +94,7 @@ class ChangeRequest(models.Model):
 class ResourceChange(models.Model):
     """What a request does to one resource at one time: the members that it sets, before and after."""
 
-    request = models.ForeignKey(ChangeRequest, models.PROTECT, related_name="changes")
+    request = models.ForeignKey(ChangeRequest, models.PROTECT, related_name="changes", db_index=False)
     mrid = models.CharField(max_length=cim.MRID_LENGTH, db_collation="C")
     resource_class = models.CharField(max_length=100)
     # Its own date, where a row of a history gives one. Otherwise the request's applies.
@@ -101,7 +104,11 @@ class ResourceChange(models.Model):
     after = ExactJSONField()
 
     class Meta:
-        indexes = [models.Index(fields=["mrid"], name="change_mrid")]
+        indexes = [
+            models.Index(fields=["mrid"], name="change_mrid"),
+            # The order in which a request's page lists them.
+            models.Index(fields=["request", "mrid", "effective_from", "id"], name="change_in_request"),
+        ]
         triggers = [
             pgtrigger.Trigger(
                 name="closed",

@@ -38,7 +38,8 @@ class States(models.QuerySet[Any]):
             standing = (standing | Q(versions__superseded_at__gt=known_at)) & Q(versions__recorded_at__lte=known_at)
         unended = Q(versions__valid_to=None) | Q(versions__valid_to__gt=moment)
         joined = self.alias(version=FilteredRelation("versions", condition=started & unended & standing))
-        return joined.filter(version__isnull=False).annotate(
+        # Every version has this time, and the index of versions by state holds it.
+        return joined.filter(version__recorded_at__isnull=False).annotate(
             valid_from=F("version__valid_from"), valid_to=F("version__valid_to")
         )
 
@@ -156,7 +157,10 @@ class RegisteredResource(IdentifiedObject):
 
     class Meta:
         verbose_name = "resource"
-        indexes = [models.Index(fields=[name], name=f"resource_{name}") for name in ("mrid", "market_participant")]
+        indexes = [
+            *(models.Index(fields=[name], name=f"resource_{name}") for name in ("mrid", "market_participant")),
+            models.Index(fields=["id"], condition=Q(must_offer_flag=True), name="resource_must_offer"),
+        ]
         constraints = [
             ordered("min_on_time", "max_on_time"),
             models.CheckConstraint(

@@ -38,7 +38,7 @@ class ResourceVersion(models.Model):
     """
 
     resource = models.ForeignKey(Resource, models.PROTECT, related_name="versions")
-    registration = models.ForeignKey(RegisteredResource, models.PROTECT, related_name="versions")
+    registration = models.ForeignKey(RegisteredResource, models.PROTECT, related_name="versions", db_index=False)
     valid_from = models.DateTimeField(null=True)
     valid_to = models.DateTimeField(null=True)
     recorded_at = models.DateTimeField()
@@ -49,6 +49,16 @@ class ResourceVersion(models.Model):
     is_first = models.BooleanField()
 
     class Meta:
+        indexes = [
+            # It has all that is needed to tell whether a state holds, so counts and lists need not read the table.
+            models.Index(
+                fields=["registration"],
+                include=["valid_from", "valid_to", "recorded_at", "superseded_at", "is_first"],
+                name="version_of_state",
+            ),
+            models.Index(fields=["valid_from"], name="version_start"),
+            models.Index(fields=["recorded_at"], name="version_recorded"),
+        ]
         constraints = [
             models.CheckConstraint(condition=Q(valid_from__lt=F("valid_to")), name="version_lasts"),
             models.CheckConstraint(condition=Q(recorded_at__lt=F("superseded_at")), name="version_stood"),

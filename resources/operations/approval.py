@@ -31,20 +31,43 @@ def current_findings(
     """
     if not request.is_open:
         return request.findings
-    now = timezone.now()
-    decides = first_page and viewer is not None and not access.bar_to_deciding(viewer, request)
+    mrids = _to_check(request, viewer, shown, first_page) if request.change_count > MOST_CHECKED_ON_SIGHT else None
+    return _checked(request, viewer, mrids, request.findings)
+
+
+def findings_in_view(
+    request: ChangeRequest, viewer: User | None = None, *, shown: Collection[str] = (), first_page: bool = True
+) -> tuple[list[Finding], ledger.Elsewhere]:
+    """As `current_findings`, but a large request's stored warnings about resources out of view come apart, in brief."""
     if request.change_count <= MOST_CHECKED_ON_SIGHT:
-        changes = ledger.changes_of(request)
-        kept = ledger.file_warnings(request, changes)
+        return current_findings(request, viewer), {}
+    if not request.is_open:
+        return ledger.findings_near(request, shown)
+    mrids = _to_check(request, viewer, shown, first_page)
+    stored, elsewhere = ledger.findings_near(request, mrids)
+    return _checked(request, viewer, mrids, stored), elsewhere
+
+
+def _to_check(request: ChangeRequest, viewer: User | None, shown: Collection[str], first_page: bool) -> set[str]:
+    now = timezone.now()
+    mrids = {*shown, *_worth_checking_again(request, now)}
+    if first_page and viewer is not None and not access.bar_to_deciding(viewer, request):
+        dependants: Any = dependants_wanted.send(ChangeRequest, mrids=request.changes.values("mrid"), now=now)
+        mrids.update(*(found for _, found in dependants))
+    return mrids
+
+
+def _checked(
+    request: ChangeRequest, viewer: User | None, mrids: set[str] | None, stored: list[Finding]
+) -> list[Finding]:
+    """Check these resources afresh, or all. For the rest, the stored findings stand."""
+    now = timezone.now()
+    if mrids is None:
+        changes, kept = ledger.changes_of(request), []
     else:
-        mrids = {*shown, *_worth_checking_again(request, now)}
-        if decides:
-            own = request.changes.values("mrid")
-            dependants: Any = dependants_wanted.send(ChangeRequest, mrids=own, now=now)
-            mrids.update(*(found for _, found in dependants))
         changes = [ledger.as_change(row) for row in request.changes.filter(mrid__among=mrids).order_by("pk")]
-        kept = [each for each in request.findings if each.mrid and each.mrid not in mrids]
-        kept += ledger.file_warnings(request, changes)
+        kept = [each for each in stored if each.mrid and each.mrid not in mrids]
+    kept += ledger.file_warnings(stored, changes)
     rehearsal = rehearse(changes, queries.timelines({change.mrid for change in changes}), ledger.terms_of(request, now))
     is_staff = viewer is not None and access.sees_everything(viewer)
     answers: Any = consequences_wanted.send(ChangeRequest, timelines=rehearsal.timelines, now=now) if is_staff else []
@@ -59,8 +82,8 @@ def _worth_checking_again(request: ChangeRequest, now: datetime) -> set[str]:
     changed = mrids.filter(mrid__in=ResourceVersion.objects.filter(since).values("resource__mrid"))
     return {
         *changed,
-        *mrids.order_by("effective_from", "pk")[:1],
-        *mrids.filter(effective_from=None).order_by("pk")[:1],
+        *mrids.exclude(effective_from=None).order_by("effective_from", "pk")[:1],
+        *mrids.filter(effective_from=None).order_by("mrid")[:1],
     }
 
 
@@ -93,7 +116,7 @@ def approve(
 
     stage = access.stage_for(user, request) or {}
     event = ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
-    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request, changes))
+    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
     if not access.open_stages(request):
         request.status, request.decided_at = Status.APPROVED, now
         versions.record(stored, rehearsal.timelines, request, now)

@@ -151,9 +151,9 @@ def save(
     """Store checked changes as the request's next revision, which voids any approvals."""
     action = Action.EDITED if request.pk else Action.CREATED
     request.revision += 1
-    request.change_count = len(changes)
+    ledger.sum_up(request, changes)
     request.participants = sorted(rehearsal.owners.union(request.participants))
-    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request, changes))
+    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
     if submit:
         ledger.mark_submitted(request, changes, now)
     elif request.status == Status.SUBMITTED:
@@ -183,7 +183,7 @@ def submit(
         findings.append(error("request.empty", "The request changes nothing."))
     _refuse_if(has_errors(findings), findings)
     request.revision += 1
-    ledger.keep_findings(request, findings + ledger.file_warnings(request, changes))
+    ledger.keep_findings(request, findings + ledger.file_warnings(request.findings, changes))
     ledger.mark_submitted(request, changes, now)
     request.save()
     ledger.announce(ledger.log(request, Action.SUBMITTED, user, now, comment))

@@ -152,7 +152,7 @@ def _submitted_already(
 def _apply_load(
     request: ChangeRequest, changes: Sequence[Change], planned: Plan, rehearsal: Rehearsal, operator: str
 ) -> ChangeRequest:
-    request.change_count = len(changes)
+    ledger.sum_up(request, changes)
     ledger.keep_findings(request, rehearsal.findings)
     request.save()
     ledger.add_changes(request, changes)

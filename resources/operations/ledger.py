@@ -1,15 +1,18 @@
 """Keeps a change request's own rows: its changes, its log and its stages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 
-from marketreg.core import bulk
+from django.db import connection
+
+from marketreg.core import bulk, exact_json
 from marketreg.core.findings import Conflict, Finding, Refused, error
 from marketreg.core.models import Role, User
 from marketreg.core.values import BadValue
 from resources import access
 from resources.models import ApprovalStage, ChangeRequest, RequestEvent, ResourceChange
 from resources.models.requests import Status
+from resources.operations import tally
 from resources.operations.rehearsal import Terms
 from resources.proposals import Change
 from resources.signals import request_moved
@@ -17,6 +20,9 @@ from resources.timeline import schema_for
 
 # However the stages are set up, no request passes on nobody's word.
 LAST_RESORT = {"name": "Approval", "role": Role.APPROVER.value, "approvals": 1}
+
+# For each rule, the mrid of each of its warnings.
+Elsewhere = dict[str, list[str]]
 
 
 def locked(request: ChangeRequest, user: User, *statuses: str, revision: int | None = None) -> ChangeRequest:
@@ -63,10 +69,35 @@ def keep_findings(request: ChangeRequest, findings: Iterable[Finding]) -> None:
     request.stored_findings = [finding.as_json() for finding in findings]
 
 
-def file_warnings(request: ChangeRequest, changes: Sequence[Change]) -> list[Finding]:
+def findings_near(request: ChangeRequest, mrids: Collection[str]) -> tuple[list[Finding], Elsewhere]:
+    """Its stored findings. Of the warnings about other resources than these, which may be many, only whom they name."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT CASE WHEN is_elsewhere THEN finding ->> 'rule' END,
+                json_agg(CASE WHEN is_elsewhere THEN finding -> 'mrid' ELSE finding END ORDER BY position)::text
+            FROM resources_changerequest,
+                jsonb_array_elements(stored_findings) WITH ORDINALITY AS stored (finding, position),
+                coalesce(
+                    finding ->> 'severity' = 'warning' AND finding ->> 'mrid' <> '' AND finding ->> 'mrid' <> ALL(%s),
+                    false
+                ) AS is_elsewhere
+            WHERE id = %s GROUP BY 1""",
+            [list(mrids), request.pk],
+        )
+        by_rule = {rule: exact_json.loads(text) for rule, text in cursor.fetchall()}
+    return [Finding.from_json(each) for each in by_rule.pop(None, [])], by_rule
+
+
+def file_warnings(stored: Iterable[Finding], changes: Sequence[Change]) -> list[Finding]:
     """What reading its files found, which no later check can find again, less that about resources taken out."""
     held = {None, *(change.mrid for change in changes)}
-    return [finding for finding in request.findings if finding.rule.startswith("file.") and finding.mrid in held]
+    return [finding for finding in stored if finding.rule.startswith("file.") and finding.mrid in held]
+
+
+def sum_up(request: ChangeRequest, changes: Sequence[Change]) -> None:
+    request.change_count = len(changes)
+    request.first_mrid = changes[0].mrid if changes else None
+    request.field_tallies = tally.by_field(changes)
 
 
 def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
