@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Case, CharField, Exists, F, OuterRef, Q, QuerySet, Value, When
+from django.db.models import Case, CharField, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
 from bidding.default_bids import DefaultBid, default_bid
@@ -21,10 +22,8 @@ from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access
 from resources import queries as registry
-from resources.models import RegisteredResource
+from resources.models import RegisteredGenerator, RegisteredResource
 from resources.models.enums import MarketType, RegistrationStatus
-
-MUST_OFFER = Q(must_offer_flag=True) | Q(registeredgenerator__must_offer_ra=True)
 
 
 def bids(user: User | None, model: Any = ResourceBid) -> QuerySet[Any]:
@@ -36,12 +35,46 @@ def bids(user: User | None, model: Any = ResourceBid) -> QuerySet[Any]:
 
 def standing(queryset: QuerySet[Any], moment: datetime, market_type: str | None = None) -> QuerySet[Any]:
     """The bid that stands for each resource at a moment: in one market, or else real time's before day-ahead's."""
-    holds = Q(stands_from__lte=moment, stands_until__gt=moment)
+    return _foremost(queryset, _stands(moment), market_type)
+
+
+def standing_for_energy(queryset: QuerySet[Any], moment: datetime, market_type: str | None = None) -> QuerySet[Any]:
+    """As `standing`, among the bids that have energy at that moment.
+
+    So a real-time bid that offers only reserves leaves the day-ahead bid's energy in force.
+    """
+    has_energy = Exists(_energy_at(moment).filter(bid=OuterRef("pk")))
+    return _foremost(queryset, _stands(moment) & Q(has_energy), market_type)
+
+
+def _stands(moment: datetime) -> Q:
+    return Q(stands_from__lte=moment, stands_until__gt=moment)
+
+
+def _energy_at(moment: datetime) -> QuerySet[Any]:
+    return ProductBid.objects.filter(product=Product.ENERGY, start_time__lte=moment, stop_time__gt=moment)
+
+
+def _foremost(queryset: QuerySet[Any], holds: Q, market_type: str | None) -> QuerySet[Any]:
     if market_type:
         return queryset.filter(holds, market_type=market_type)
     real_time = ResourceBid.objects.filter(holds, market_type=MarketType.REAL_TIME, resource=OuterRef("resource"))
     day_ahead = Q(market_type=MarketType.DAY_AHEAD) & ~Exists(real_time)
     return queryset.filter(holds, Q(market_type=MarketType.REAL_TIME) | day_ahead)
+
+
+def only_energy(record: Values) -> Values:
+    """A day-ahead bid's record, less the products that a real-time bid has replaced."""
+    return record | {"product_bids": [each for each in record["product_bids"] if each["product"] == Product.ENERGY]}
+
+
+def energy_offers(queryset: QuerySet[Any], moment: datetime | None = None) -> QuerySet[Any]:
+    """These bids' periods of energy, but for unavailable ones. Each has the economic maximum that holds, as `most`."""
+    periods = _energy_at(moment) if moment else ProductBid.objects.filter(product=Product.ENERGY)
+    mode = Coalesce("operating_mode", "bid__generatingbid__operating_mode", Value(""), output_field=CharField())
+    most = Coalesce("maximum_economic_mw", "bid__generatingbid__maximum_economic_mw")
+    own = periods.filter(bid__in=queryset.values("pk"))
+    return own.alias(mode=mode).exclude(mode=OperatingMode.UNAVAILABLE).annotate(resource=F("bid__resource"), most=most)
 
 
 def stored(rows: Iterable[Any], at: datetime | None = None) -> dict[int, Values]:
@@ -91,29 +124,35 @@ def default_bid_of(unit: Values, terms: Terms, moment: datetime, market_type: st
 
 def obliged(user: User | None, moment: datetime) -> QuerySet[Any]:
     """The resources that must offer at a moment."""
-    states = RegisteredResource.states.at(moment).filter(MUST_OFFER, registration_status=RegistrationStatus.ACTIVE)
+    # The two flags are in two tables. A union can use the index of each, where an OR reads every registration.
+    flagged = RegisteredResource.states.filter(must_offer_flag=True).values("pk")
+    either = flagged.union(RegisteredGenerator.states.filter(must_offer_ra=True).values("pk"))
+    states = RegisteredResource.states.at(moment).filter(pk__in=either, registration_status=RegistrationStatus.ACTIVE)
     return access.narrow(states, user, "market_participant")
 
 
 def must_offer_report(user: User | None, day: date, terms: Terms) -> list[Values]:
     """For each must-offer resource, how far its day-ahead bid covers a trading day."""
     start, stop = terms.calendar.bounds(day)
-    rows = list(obliged(user, start).only("mrid", "resource_class").order_by("mrid"))
-    units = registry.states((row.pk, row.resource_class) for row in rows)
+    due = obliged(user, start)
+    columns = ("pk", "mrid", "resource_class", "name", "market_participant")
+    rows = list(due.order_by("mrid").values_list(*columns, named=True))
     valid = bids(user).filter(state=Status.VALID, market_type=MarketType.DAY_AHEAD, slot_start=start)
-    by_resource = {bid.resource_id: bid for bid in valid.filter(resource__among=[row.mrid for row in rows])}
-    contents = offers(list(by_resource.values()))
+    valid = valid.filter(resource__in=due.values("mrid"))
+    by_resource = {bid.resource: bid for bid in valid.values_list("pk", "mrid", "resource", "created_iso", named=True)}
+    times = _time_offered(valid)
+    without_bid = registry.states((row.pk, row.resource_class) for row in rows if row.mrid not in by_resource)
     report = []
     for row in rows:
-        unit, bid = units[row.pk], by_resource.get(row.mrid)
-        offered = sum(map(_time_offered, contents[bid.pk].effective_periods() if bid else ()), timedelta())
+        bid = by_resource.get(row.mrid)
+        offered = times.get(bid and bid.pk, timedelta())
         whole = offered >= stop - start
-        lacks = [] if bid else default_bid_of(unit, terms, start).missing[:1]
+        lacks = [] if bid else default_bid_of(without_bid[row.pk], terms, start).missing[:1]
         report.append(
             {
                 "resource": row.mrid,
-                "name": unit.get("name"),
-                "market_participant": unit.get("market_participant"),
+                "name": row.name,
+                "market_participant": row.market_participant,
                 "coverage": "Missing"
                 if not bid
                 else "Generated"
@@ -130,8 +169,9 @@ def must_offer_report(user: User | None, day: date, terms: Terms) -> list[Values
     return report
 
 
-def _time_offered(period: Values) -> timedelta:
-    withheld = period.get("operating_mode") == OperatingMode.UNAVAILABLE or period.get("maximum_economic_mw") == 0
-    if period["product"] != Product.ENERGY or withheld or not (period.get("points") or period.get("self_sched_mw")):
-        return timedelta()
-    return period["stop_time"] - period["start_time"]
+def _time_offered(queryset: QuerySet[Any]) -> dict[Any, timedelta]:
+    """By bid, for how long it has a curve or a self-schedule for energy, and does not withhold it."""
+    offering = energy_offers(queryset).filter(
+        Q(points__isnull=False) | Q(self_sched_mw__gt=0) | Q(self_sched_mw__lt=0), Q(most=None) | ~Q(most=0)
+    )
+    return dict(offering.values_list("bid_id").annotate(time=Sum(F("stop_time") - F("start_time"))))

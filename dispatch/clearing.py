@@ -1,10 +1,12 @@
 """All that a clearing engine needs for one interval."""
 
 from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
 
 from bidding import queries as bids
 from bidding.kinds import ALL_BIDS
-from bidding.models.enums import Product
 from dispatch import queries, targets
 from dispatch.envelopes import Envelopes
 from marketreg.core.models import User
@@ -15,21 +17,27 @@ from resources.models.enums import RegistrationStatus
 
 
 def inputs(user: User | None, end: datetime) -> list[Values]:
-    """For each Active resource, in the interval that ends at `end`."""
+    """For each Active resource, in the interval that ends at `end`.
+
+    Where a real-time bid has no energy, `bid` is the day-ahead bid's energy and `reserve_bid` is the real-time bid.
+    """
     during = end - queries.INSTANT
     active = RegisteredResource.states.at(end).filter(registration_status=RegistrationStatus.ACTIVE)
     rows = list(access.narrow(active, user, "market_participant").order_by("mrid").values_list("mrid", "pnode"))
     mrids = [mrid for mrid, _ in rows]
     envelopes, latest = Envelopes(), queries.latest_before(mrids, end)
     envelopes.learn(mrids)
-    standing = list(ALL_BIDS.slim(bids.standing(bids.bids(user), during)))
-    records = {record["resource"]: record for record in ALL_BIDS.records(standing, during)}
+    standing = _records(bids.standing(bids.bids(user), during), during)
+    lacking = [mrid for mrid, bid in standing.items() if not bids.only_energy(bid)["product_bids"]]
+    day_ahead = _records(bids.standing_for_energy(bids.bids(user).filter(resource__among=lacking), during), during)
     found = []
     for mrid, pnode in rows:
-        unit, bid = envelopes.at(mrid, end), records.get(mrid)
+        unit, bid, reserve_bid = envelopes.at(mrid, end), standing.get(mrid), None
         if unit is None:
             continue
-        energy = [period for period in bid["product_bids"] if period["product"] == Product.ENERGY] if bid else []
+        if mrid in day_ahead:
+            bid, reserve_bid = bids.only_energy(day_ahead[mrid]), bid
+        energy = bids.only_energy(bid)["product_bids"] if bid else []
         lowest, highest = targets.limits(
             unit, without_blanks(bid) | without_blanks(energy[0]) if bid and energy else {}
         )
@@ -50,6 +58,11 @@ def inputs(user: User | None, end: datetime) -> list[Values]:
                 "last_reading": levels[0],
                 "last_dot": levels[1],
                 "bid": bid,
+                "reserve_bid": reserve_bid,
             }
         )
     return found
+
+
+def _records(standing: QuerySet[Any], moment: datetime) -> dict[str, Values]:
+    return {record["resource"]: record for record in ALL_BIDS.records(list(ALL_BIDS.slim(standing)), moment)}

@@ -21,13 +21,13 @@ from marketreg.core.admin.charts import Series, chart
 from marketreg.core.admin.questions import asked
 from marketreg.core.findings import error
 from resources import access
-from resources.models import RegisteredGenerator, RegisteredInterTie
-from resources.models.enums import InterTieDirection, MarketType
+from resources.models import RegisteredGenerator
+from resources.models.enums import MarketType
 from resources.timeline import Registration
 
 STACK = cim.detached(
     at=cim.DateTime(None, "Any time in the hour.", verbose_name="time"),
-    market_type=cim.Choice(None, "Blank: real time where there is a bid.", choices=MarketType, verbose_name="market"),
+    market_type=cim.Choice(None, "Blank: real time where it has energy.", choices=MarketType, verbose_name="market"),
 )
 BLOCKS_DRAWN = 1000
 MUST_OFFER = cim.detached(trading_date=Day())
@@ -41,13 +41,10 @@ def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     generated_bids.generate()
     user = user_of(request)
     form = asked(STACK, request, at=Terms().calendar.floor(timezone.now()))
-    moment = form.values["at"]
-    standing = queries.standing(queries.bids(user), moment, form.values.get("market_type"))
-    bids = list(standing.values_list("pk", "bid_class", "resource", named=True))
-    exporters = RegisteredInterTie.states.at(moment).filter(direction=InterTieDirection.EXPORT)
-    blocks = stack.supply_stack(queries.offers(bids, moment).values(), set(exporters.values_list("mrid", flat=True)))
+    periods = stack.sellers(user, form.values["at"], form.values.get("market_type"))
+    blocks = stack.supply_stack(periods)
     totals = list(accumulate(block.mw for block in blocks))
-    lowest = min([Decimal(0), *(block.price for block in blocks if block.price is not None)])
+    lowest = min(Decimal(0), next((block.price for block in blocks if block.price is not None), Decimal(0)))
     corners: dict[bool, list[Any]] = {True: [], False: []}
     rows = list(zip(blocks, totals, strict=True))
     # The curve only rises, so a long one keeps its shape when drawn from a sample of its blocks.
@@ -55,9 +52,8 @@ def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
         price = lowest if block.price is None else block.price
         corners[block.price is None] += [(total - block.mw, price, block.resource), (total, price, block.resource)]
     series = [Series("Self-scheduled", corners[True], colour="amber"), Series("Offered", corners[False])]
-    ids = {bid.resource: bid.pk for bid in bids}
     page: Any = Paginator(rows, 100).get_page(request.GET.get("page"))
-    page.object_list = [(block, total, detail.address(ids[block.resource])) for block, total in page]
+    page.object_list = [(block, total, detail.address(periods[block.resource]["bid"])) for block, total in page]
     return admin.page(
         request,
         "bidding/stack.html",
