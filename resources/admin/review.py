@@ -89,10 +89,14 @@ def _narrowed(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> Q
     if text := query.get("q", "").strip():
         changes = changes.filter(mrid__icontains=text)
     if rule := query.get("rule"):
-        found, elsewhere = approval.findings_in_view(request, user)
-        named = {each.mrid for each in found if each.mrid and each.rule == rule}
-        changes = changes.filter(mrid__among=named.union(elsewhere.get(rule, ())))
+        # What only a viewer is told, such as the effect on open bids, takes far longer to find.
+        changes = changes.filter(mrid__among=_named_by(rule, request, None) or _named_by(rule, request, user))
     return changes
+
+
+def _named_by(rule: str, request: ChangeRequest, viewer: User | None) -> set[str]:
+    found, elsewhere = approval.findings_in_view(request, viewer)
+    return {each.mrid for each in found if each.mrid and each.rule == rule}.union(elsewhere.get(rule, ()))
 
 
 def _before(change: Change) -> Values:

@@ -78,7 +78,8 @@ def findings_near(request: ChangeRequest, mrids: Collection[str]) -> tuple[list[
             FROM resources_changerequest,
                 jsonb_array_elements(stored_findings) WITH ORDINALITY AS stored (finding, position),
                 coalesce(
-                    finding ->> 'severity' = 'warning' AND finding ->> 'mrid' <> '' AND finding ->> 'mrid' <> ALL(%s),
+                    finding ->> 'severity' = 'warning' AND finding ->> 'mrid' <> ''
+                        AND finding ->> 'mrid' NOT IN (SELECT unnest(%s::text[])),
                     false
                 ) AS is_elsewhere
             WHERE id = %s GROUP BY 1""",

@@ -139,5 +139,7 @@ def test_the_bids_that_approval_invalidates_are_listed_however_large_the_request
         return " ".join(text.split('id="affected-bids"')[1].split("</section>")[0].split())
 
     assert "have 2 open bids. Approval would invalidate 1." in panel()
+    narrowed = signed_in(people["approver"]).get(f"{links.request_page(request.pk)}?rule=request.open-bid")
+    assert [card["change"].mrid for card in narrowed.context["cards"]] == ["U29"]
     approval.approve(request, user=people["approver"])
     assert [words in panel() for words in ("invalidated 1 bid.", "U29", "U28")] == [True, True, False]
