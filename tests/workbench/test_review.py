@@ -128,17 +128,19 @@ def test_old_and_new_curves_share_a_chart_with_the_forbidden_regions(people):
 @pytest.mark.parametrize("most_checked", [1000, 1])
 def test_the_bids_that_approval_invalidates_are_listed_however_large_the_request(people, monkeypatch, most_checked):
     monkeypatch.setattr(approval, "MOST_CHECKED_ON_SIGHT", most_checked)
+    monkeypatch.setattr("marketreg.workbench.templatetags.workbench.MOST_CHECKED_ON_SIGHT", most_checked)
     mrids = [f"U{number:02}" for number in range(30)]
     load(*(unit(mrid, market_participant="A", maximum_operating_limit=100) for mrid in mrids))
     for mrid, most in (("U28", 50), ("U29", 90)):
         send_one(participant_user("A"), row(mrid, maximum_economic_mw=most))
     request = propose(people["registrar"], *(unit(mrid, maximum_operating_limit=60) for mrid in mrids))
 
-    def panel():
-        text = signed_in(people["approver"]).get(links.request_page(request.pk)).text
+    def panel(query=""):
+        text = signed_in(people["approver"]).get(links.request_page(request.pk) + query).text
         return " ".join(text.split('id="affected-bids"')[1].split("</section>")[0].split())
 
     assert "have 2 open bids. Approval would invalidate 1." in panel()
+    assert ("invalidate at least 1." in panel("?page=2")) == (most_checked == 1)
     narrowed = signed_in(people["approver"]).get(f"{links.request_page(request.pk)}?rule=request.open-bid")
     assert [card["change"].mrid for card in narrowed.context["cards"]] == ["U29"]
     approval.approve(request, user=people["approver"])
