@@ -16,7 +16,6 @@ from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tol
 from marketreg.core.models import User
 from marketreg.core.schema import Values
 from resources import access
-from resources.models.enums import MarketType
 from resources.models.market import holding
 
 INSTANT = timedelta(microseconds=1)
@@ -67,21 +66,14 @@ def latest_before(mrids: Collection[str], moment: datetime) -> dict[str, tuple[L
 
 
 def standing_terms(user: User | None, end: datetime, mrids: Collection[str]) -> dict[str, Values]:
-    """For the interval that ends at a moment: each standing bid's own values, with those of its energy period.
-
-    A real-time bid that offers only reserves leaves the day-ahead energy bid in force.
-    """
-    found: dict[str, Values] = {}
-    for market_type in (MarketType.REAL_TIME, MarketType.DAY_AHEAD):
-        standing = bids.standing(bids.bids(user), end - INSTANT, market_type)
-        rows = standing.filter(resource__among=set(mrids) - found.keys()).values_list("pk", "bid_class", named=True)
-        found |= {
-            offer.resource: offer.values | period
-            for offer in bids.offers(list(rows), end - INSTANT).values()
-            for period in offer.effective_periods()
-            if period["product"] == Product.ENERGY
-        }
-    return found
+    """For the interval that ends at a moment: the values of each bid whose energy stands, with those of its period."""
+    standing = bids.standing_for_energy(bids.bids(user).filter(resource__among=mrids), end - INSTANT)
+    return {
+        offer.resource: offer.values | period
+        for offer in bids.offers(list(standing.values_list("pk", "bid_class", named=True)), end - INSTANT).values()
+        for period in offer.effective_periods()
+        if period["product"] == Product.ENERGY
+    }
 
 
 def of_interval(user: User | None, end: datetime) -> QuerySet[Any]:

@@ -137,7 +137,7 @@ STANDING_FILTERS = {name: ALL_BIDS.comparable[name] for name in ("resource", "ma
 STANDING = {
     **cim.detached(
         at=cim.DateTime(None, "Now by default."),
-        market_type=cim.Choice(None, "By default a real-time bid, or else the day-ahead one.", choices=MarketType),
+        market_type=cim.Choice(None, "By default a real-time bid, and what it leaves in force.", choices=MarketType),
     ),
     **filters.parameters(STANDING_FILTERS),
     **PAGING,
@@ -146,12 +146,20 @@ STANDING = {
 
 class StandingEndpoint(Endpoint):
     def describe_list(self) -> Operation:
-        summary = "The bid that stands for each resource at a time, with only the periods that hold then"
+        summary = "The bids that stand for each resource at a time, with only the periods that hold then"
         return Operation(summary, page_shape(record_shape(ALL_BIDS)), STANDING)
 
     def list(self, request: Request) -> Response:
         must_offer.generate()
         moment = self.query.get("at") or timezone.now()
-        found = queries.standing(queries.bids(self.user), moment, self.query.get("market_type"))
-        found = ALL_BIDS.slim(filters.apply(found, STANDING_FILTERS, self.query))
-        return self.paged(found, ["resource"], STANDING_FILTERS, lambda rows: ALL_BIDS.records(rows, moment))
+        bids, market_type = queries.bids(self.user), self.query.get("market_type")
+        standing = queries.standing(bids, moment, market_type)
+
+        def records(rows: Any) -> Any:
+            whole = set(standing.filter(pk__among=[row.pk for row in rows]).values_list("mrid", flat=True))
+            found = ALL_BIDS.records(rows, moment)
+            return [record if record["mrid"] in whole else queries.only_energy(record) for record in found]
+
+        either = standing | queries.standing_for_energy(bids, moment, market_type)
+        listed = ALL_BIDS.slim(filters.apply(either, STANDING_FILTERS, self.query))
+        return self.paged(listed, ["resource", "market_type"], ALL_BIDS.comparable, records)

@@ -35,6 +35,11 @@ INPUT = record(
         "type": "object",
         "description": f"A {record_shape(ALL_BIDS).name}, with only this interval's periods.",
     },
+    reserve_bid={
+        "nullable": True,
+        "type": "object",
+        "description": "The real-time bid, where it has no energy and `bid` is the day-ahead bid's energy.",
+    },
 )
 
 

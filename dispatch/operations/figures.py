@@ -5,9 +5,10 @@ whatever changes, the instructions that it can reach are worked out again from s
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -29,6 +30,8 @@ from resources.models import Resource
 
 LOCK = "dispatch"
 RECOMPUTED_AT_ONCE = timedelta(hours=2)
+# The rows around so many resources are in memory together.
+RESOURCES_AT_ONCE = 1000
 HALF_RAMP = timedelta(minutes=formulas.HALF_RAMP)
 # How far one time bears on another's figures: through its resource's readings, and through its schedules alone.
 BY_READINGS, BY_SCHEDULES = HOUR + INTERVAL, 2 * HALF_RAMP + INTERVAL
@@ -93,20 +96,9 @@ def _moments() -> Moments:
 
 def _work_out(reach: Windows, moments: Moments, new: Mapping[str, Sequence[Values]]) -> int:
     """The figures of the new instructions, and of the stored ones within `reach`. Returns how many of those changed."""
-    targets = _stored_within(reach)
-    wanted: Windows = {
-        period: [mrid for mrid in mrids if mrid in new or mrid in targets] for period, mrids in reach.items()
-    }
-    readings = _readings(wanted)
-    for mrid, time, dot, schedule in _before(wanted, readings):
-        targets[mrid].setdefault(time, (time, dot, schedule, None))
-    for mrid, own in new.items():
-        targets[mrid] |= {
-            (time := each["instruction_time"]): (time, each["dot"], each.get("hourly_schedule"), each) for each in own
-        }
     changed = []
-    for mrid, by_time in targets.items():
-        for values, figures in formulas.work_out(sorted(by_time.values()), readings.get(mrid, {}), moments):
+    for some in windows.in_groups(reach, RESOURCES_AT_ONCE):
+        for values, figures in _figures(some, moments, new):
             if "id" not in values:
                 values["figures"] = figures
             elif figures != _stored_figures(values):
@@ -114,6 +106,24 @@ def _work_out(reach: Windows, moments: Moments, new: Mapping[str, Sequence[Value
     if changed:
         _update(changed)
     return len(changed)
+
+
+def _figures(
+    reach: Windows, moments: Moments, new: Mapping[str, Sequence[Values]]
+) -> Iterator[tuple[Values, tuple[Any, ...]]]:
+    targets = _stored_within(reach)
+    wanted: Windows = {
+        period: [mrid for mrid in mrids if mrid in new or mrid in targets] for period, mrids in reach.items()
+    }
+    readings = _readings(wanted)
+    for mrid, time, dot, schedule in _before(wanted, readings):
+        targets[mrid].setdefault(time, (time, dot, schedule, None))
+    for mrid in dict.fromkeys(chain.from_iterable(wanted.values())):
+        by_time = targets.pop(mrid, {})
+        for values in new.get(mrid, ()):
+            time = values["instruction_time"]
+            by_time[time] = (time, values["dot"], values.get("hourly_schedule"), values)
+        yield from formulas.work_out(sorted(by_time.values()), readings.get(mrid, {}), moments)
 
 
 def _stored_within(reach: Windows) -> dict[str, dict[datetime, Target]]:

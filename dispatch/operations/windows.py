@@ -30,6 +30,16 @@ def around(times: Mapping[str, Iterable[datetime]]) -> Windows:
     return windows
 
 
+def in_groups(windows: Windows, size: int) -> list[Windows]:
+    """The same periods, parted by resource."""
+    numbers: dict[str, int] = {}
+    groups: dict[int, Windows] = defaultdict(lambda: defaultdict(list))
+    for period, mrids in windows.items():
+        for mrid in mrids:
+            groups[numbers.setdefault(mrid, len(numbers) // size)][period].append(mrid)
+    return list(groups.values())
+
+
 def read(windows: Windows, select: str) -> list[tuple[Any, ...]]:
     """Runs a SELECT for each resource and period, which it names `mrid`, `first` and `last`.
 

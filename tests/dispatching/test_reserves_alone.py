@@ -50,3 +50,13 @@ def test_a_clearing_engine_is_given_both_bids_and_the_day_ahead_limits(reader):
     assert offered(first["bid"]) == ("DAM", [("EN", [[50, 20]])])
     assert offered(first["reserve_bid"]) == ("RTM", [("SR", [[5, 2]])])
     assert (offered(second["bid"]), second["reserve_bid"]) == (("RTM", [("EN", [[60, 35]])]), None)
+
+
+@pytest.mark.parametrize("page_size", [1, 10])
+def test_standing_bids_lists_the_energy_beside_the_real_time_bid(reader, page_size):
+    listed = Api(reader).all("standing-bids", at=f"{DAY} 10:15", page_size=page_size)
+    assert [(bid["resource"], *offered(bid)) for bid in listed] == [
+        ("G1", "DAM", [("EN", [[50, 20]])]),
+        ("G1", "RTM", [("SR", [[5, 2]])]),
+        ("G2", "RTM", [("EN", [[60, 35]])]),
+    ]
