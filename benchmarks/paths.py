@@ -151,12 +151,8 @@ class Bench:
         count = 5000 * intervals
         path = self.file("dots.csv", lambda: market.instructions(5000, start, intervals))
         ours = measure(lambda run: imported(path, count), count, runs=1)
-        first_hours = f"instruction_time > '{start}' AND instruction_time <= '{start + 24 * INTERVAL}'"
-        limit = in_child(
-            lambda: measure(
-                baselines.CopyLimit({"dispatch_dotinstruction": first_hours}), 5000 * min(24, intervals), undo=True
-            )
-        )
+        same_rows = f"instruction_time > '{start}' AND instruction_time <= '{start + intervals * INTERVAL}'"
+        limit = in_child(lambda: measure(baselines.CopyLimit({"dispatch_dotinstruction": same_rows}), count, undo=True))
         show("Limit: COPY instructions", limit)
         show(f"Store {count:,} instructions from a file, with their figures", ours, None, limit)
         if with_readings:

@@ -40,7 +40,7 @@ class ReadingRecorder(Recorder):
             for row_id, (_, values, _) in enumerate(rows, first_id)
         )
         columns = ("id", "received_at", "resource_id", "market_participant_id", "measured_at", "mw")
-        bulk.copy_into(Reading._meta.db_table, columns, cells)
+        self.copy(columns, cells)
         figures.follow_readings(periods)
 
 
@@ -115,8 +115,7 @@ class InstructionRecorder(Recorder):
         figures.of_new_instructions(binding)
         present = set().union(*instructions)
         names, now = ["resource", *(name for name in _GIVEN if name in present), *_ADDED], self.now.isoformat()
-        bulk.copy_into(
-            DotInstruction._meta.db_table,
+        self.copy(
             ("id", "received_at", "resource_id", *names[1:], *formulas.FIGURES),
             (
                 (row_id, now, *map(values.get, names), *values["figures"])

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, ClassVar
 
 from django.db import connection, transaction
@@ -17,6 +17,7 @@ from dispatch.models import Delivery
 from dispatch.operations import figures, windows
 from dispatch.operations.windows import Windows
 from dispatch.signals import Share, batch_stored
+from marketreg.core import bulk
 from marketreg.core.files.options import Progress, Report, silently
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Forbidden, Severity, error, warning
@@ -27,6 +28,8 @@ from resources.operations.versions import Clock
 
 # Each chunk commits alone, so a long load holds up a live interval for only a few seconds.
 CHUNK_ROWS = 100_000
+# These fit in the socket's buffer.
+ROWS_A_TURN = 250
 MOST_FINDINGS_OF_A_RULE = 5000
 
 # A resource, a time, and whether the row is binding, which is None for a reading.
@@ -66,6 +69,8 @@ class Recorder:
         self.report, self.envelopes = Report(), Envelopes()
         self.said: Counter[tuple[str, Severity]] = Counter()
         self.unknown: Counter[str] = Counter()
+        self.unread: Iterator[Record] = iter(())
+        self.ahead: list[Record] = []
         self.fingerprint = content and hashlib.sha256(f"{self.kind} {self.reason} ".encode() + content).hexdigest()
         self.is_repeat = bool(content) and Delivery.objects.filter(fingerprint=self.fingerprint).exists()
 
@@ -74,15 +79,26 @@ class Recorder:
         return self.finish()
 
     def add(self, records: Iterable[Record]) -> None:
-        records, done = iter(records), 0
-        while chunk := list(islice(records, CHUNK_ROWS)):
-            done += len(chunk)
+        """The records may be read in the midst of a COPY, so giving them must not use the database."""
+        self.unread, done = iter(records), 0
+        while chunk := [*self.ahead, *islice(self.unread, CHUNK_ROWS - len(self.ahead))]:
+            self.ahead, done = [], done + len(chunk)
             if rows := self._admit(chunk):
                 with transaction.atomic():
                     self._store_chunk(rows)
             if done >= CHUNK_ROWS:
                 self.progress(f"{done:,} rows")
             del chunk, rows
+
+    def copy(self, columns: Iterable[str], rows: Iterator[Sequence[Any]]) -> None:
+        """PostgreSQL stores rows more slowly than they are sent, so the next chunk is read meanwhile."""
+
+        def in_turns() -> Iterator[list[Sequence[Any]]]:
+            while some := list(islice(rows, ROWS_A_TURN)):
+                yield some
+                self.ahead += islice(self.unread, len(some))
+
+        bulk.copy_into(self.model._meta.db_table, columns, chain.from_iterable(in_turns()))
 
     def finish(self) -> Report:
         if self.fingerprint and self.report.stored:

@@ -61,6 +61,8 @@ def parse_number(raw: Any) -> Decimal:
     """An exact decimal, rounded to six places."""
     if type(raw) is int and abs(raw) < LARGEST:
         return Decimal(raw)
+    if type(raw) is Decimal and raw.is_finite() and raw.adjusted() < 13:
+        return raw.quantize(PLACES, ROUND_HALF_UP) or Decimal(0)
     if isinstance(raw, bool) or not _NUMBER.fullmatch(text := str(raw).strip()):
         raise BadValue(f"{quoted(raw)} is not a number. Write it like 1234.5, with no unit.")
     try:
