@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from bidding.models import ProductBid, ResourceBid
@@ -117,8 +117,12 @@ class Offer:
         return hashlib.blake2b(content, digest_size=16).hexdigest()
 
 
+# The same few thousand prices and MW fill most curves.
+_written = lru_cache(maxsize=2**16)(plain)
+
+
 def points_text(points: Iterable[Any]) -> str:
-    return "{" + ",".join([f"{{{plain(mw)},{plain(price)}}}" for mw, price in points]) + "}"
+    return "{" + ",".join([f"{{{_written(mw)},{_written(price)}}}" for mw, price in points]) + "}"
 
 
 def _compact(period: Values, names: list[str]) -> str:

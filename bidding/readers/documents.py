@@ -1,7 +1,7 @@
 """Makes bids of JSON objects: whole bids with `product_bids`, as the API serves them, or flat rows."""
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from bidding.kinds import ALL_BIDS
@@ -26,7 +26,7 @@ class Parser:
     def __init__(self, range_rule: str = "bid.range") -> None:
         self.range_rule = range_rule
         self.seen: dict[tuple[cim.Member, str], Any] = {}
-        self.numbers: dict[Any, Decimal] = {}
+        self.number = lru_cache(maxsize=None, typed=True)(parse_number)
 
     def values(self, raw: Mapping[str, Any], members: Mapping[str, cim.Member], findings: list[Finding]) -> Values:
         parsed = {}
@@ -50,15 +50,10 @@ class Parser:
         return parsed
 
     def points(self, member: cim.Member, raw: Any) -> Any:
-        numbers = self.numbers
+        number = self.number
         try:
-            if type(raw) is list and 0 < len(raw) <= MOST_SEGMENTS and all(type(point) is list for point in raw):
-                for point in raw:
-                    for number in point:
-                        # True equals 1, so it would be found there.
-                        if number not in numbers or type(number) is bool:
-                            numbers[number] = parse_number(number)
-                return [(numbers[mw], numbers[price]) for mw, price in raw]
+            if type(raw) is list and 0 < len(raw) <= MOST_SEGMENTS and set(map(type, raw)) == {list}:
+                return [(number(mw), number(price)) for mw, price in raw]
         except (TypeError, ValueError):
             pass
         # Whatever is odd goes the slow way, which says what is wrong with it.

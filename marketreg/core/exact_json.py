@@ -3,6 +3,7 @@
 import json
 from datetime import date, datetime, time
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import orjson
@@ -47,8 +48,10 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def loads(text: str | bytes) -> Any:
     """Read JSON from outside. Raises ValueError, with the cause."""
+    # Equal numbers are then one object, which saves memory, and is hashed only once.
+    number = cache(Decimal)
     try:
-        return json.loads(text, parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_refuse_repeats)
+        return json.loads(text, parse_float=number, parse_constant=Decimal, object_pairs_hook=_refuse_repeats)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except ArithmeticError:
