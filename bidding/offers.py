@@ -4,13 +4,14 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 from bidding.models import ProductBid, ResourceBid
 from bidding.models.enums import Product, Status
 from marketreg.core import exact_json
 from marketreg.core.findings import NOWHERE, Finding, Place, has_errors
+from marketreg.core.memo import Memo
 from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import plain
 
@@ -117,12 +118,12 @@ class Offer:
         return hashlib.blake2b(content, digest_size=16).hexdigest()
 
 
-# The same few thousand prices and MW fill most curves.
-_written = lru_cache(maxsize=2**16)(plain)
+# The same few thousand prices and MW fill most curves. Minus zero equals zero, so it is written alike.
+_written = Memo(lambda number: plain(number or 0))
 
 
 def points_text(points: Iterable[Any]) -> str:
-    return "{" + ",".join([f"{{{_written(mw)},{_written(price)}}}" for mw, price in points]) + "}"
+    return "{" + ",".join([f"{{{_written[mw]},{_written[price]}}}" for mw, price in points]) + "}"
 
 
 def _compact(period: Values, names: list[str]) -> str:

@@ -1,7 +1,8 @@
 """Makes bids of JSON objects: whole bids with `product_bids`, as the API serves them, or flat rows."""
 
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 from bidding.kinds import ALL_BIDS
@@ -26,7 +27,7 @@ class Parser:
     def __init__(self, range_rule: str = "bid.range") -> None:
         self.range_rule = range_rule
         self.seen: dict[tuple[cim.Member, str], Any] = {}
-        self.number = lru_cache(maxsize=None, typed=True)(parse_number)
+        self.sound_numbers: set[Decimal | int] = set()
 
     def values(self, raw: Mapping[str, Any], members: Mapping[str, cim.Member], findings: list[Finding]) -> Values:
         parsed = {}
@@ -50,14 +51,27 @@ class Parser:
         return parsed
 
     def points(self, member: cim.Member, raw: Any) -> Any:
-        number = self.number
-        try:
-            if type(raw) is list and 0 < len(raw) <= MOST_SEGMENTS and set(map(type, raw)) == {list}:
-                return [(number(mw), number(price)) for mw, price in raw]
-        except (TypeError, ValueError):
-            pass
+        """Pairs of numbers that parsing would not change are taken as they are."""
+        if type(raw) is list and len(raw) <= MOST_SEGMENTS and _all(type, raw, list) and _all(len, raw, 2):
+            numbers = list(chain.from_iterable(raw))
+            if {Decimal, int}.issuperset(map(type, numbers)) and (
+                self.sound_numbers.issuperset(numbers) or self._learn(numbers)
+            ):
+                return raw
         # Whatever is odd goes the slow way, which says what is wrong with it.
         return member.parse(raw)
+
+    def _learn(self, numbers: list[Any]) -> bool:
+        new = set(numbers) - self.sound_numbers
+        try:
+            self.sound_numbers.update([number for number in new if parse_number(number) == number])
+        except BadValue:
+            return False
+        return self.sound_numbers >= new
+
+
+def _all(measure: Callable[[Any], Any], entries: list[Any], expected: Any) -> bool:
+    return set(map(measure, entries)) == {expected}
 
 
 def offers_of(objects: Iterable[tuple[Place, Mapping[str, Any]]], calendar: Calendar, model: Any = None) -> list[Offer]:

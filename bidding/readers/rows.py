@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from bidding.hour_ending import HourEnding, hour_starts
@@ -22,6 +22,7 @@ from marketreg.core.values import BadValue, quoted
 
 POINT_NAMES = [(f"mw_{number}", f"price_{number}") for number in range(1, MOST_SEGMENTS + 1)]
 _POINT_COLUMNS = frozenset(name for pair in POINT_NAMES for name in pair)
+ENERGY = Product.ENERGY.value
 TIMES = ("start_time", "stop_time")
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2999
 
@@ -49,11 +50,12 @@ def _blank(name: str, record: Record) -> Finding:
 
 def _lacks(record: Record, *names: str) -> bool:
     """Whether any of these is blank, which is then reported unless its cause is already."""
-    absent = [name for name in names if name not in record.values]
+    if not (absent := [name for name in names if name not in record.values]):
+        return False
     reported = {finding.field for finding in record.findings if finding.is_error}
     if None not in reported:
         record.findings.extend(_blank(name, record) for name in absent if name not in reported)
-    return bool(absent)
+    return True
 
 
 def _place_in_time(records: list[Record], calendar: Calendar) -> None:
@@ -141,18 +143,26 @@ def offers_of(records: Iterable[Record], calendar: Calendar, model: Any = None) 
     return offers
 
 
-def _offer(rows: list[Record], model: Any) -> Offer:
+@lru_cache(maxsize=1000)
+def _sorted_out(names: tuple[str, ...]) -> tuple[list[str], list[str], int]:
+    """Of a row's names: those of its period, those of its whole bid, and how many segments the rest would fill."""
     period_names = schema_of(ProductBid).fields.keys()
     not_shared = _POINT_COLUMNS | period_names | {"hour_ending", "trading_date"}
+    of_period, of_bid = [n for n in names if n in period_names], [n for n in names if n not in not_shared]
+    return of_period, of_bid, (len(_POINT_COLUMNS.intersection(names)) + 1) // 2
+
+
+def _offer(rows: list[Record], model: Any) -> Offer:
     offer = Offer(model, {}, [], rows[0].place, [row.place for row in rows])
     for row in rows:
         values = row.values
         offer.findings += row.findings
-        period = {"product": Product.ENERGY.value} | {name: values[name] for name in period_names & values.keys()}
-        if points := _points(row, offer.findings):
+        of_period, of_bid, segments = _sorted_out(tuple(values))
+        period = {"product": ENERGY} | {name: values[name] for name in of_period}
+        if points := _points(row, segments, offer.findings):
             period["points"] = points
         offer.periods.append(period)
-        for name in values.keys() - not_shared:
+        for name in of_bid:
             if offer.values.setdefault(name, values[name]) != values[name]:
                 shown = quoted(members()[name].typed(offer.values[name]))
                 message = f"An earlier row of this bid gives {shown}. Only limits and ramp rates may differ by row."
@@ -172,13 +182,18 @@ def take_provenance(offer: Offer) -> None:
     offer.model = offer.model or named
 
 
-def _points(row: Record, findings: list[Finding]) -> list[tuple[Any, Any]]:
+def _points(row: Record, segments: int, findings: list[Finding]) -> list[tuple[Any, Any]]:
     values = row.values
-    remaining = len(_POINT_COLUMNS.intersection(values))
+    try:
+        return [(values[mw], values[price]) for mw, price in POINT_NAMES[:segments]]
+    except KeyError:
+        return _points_before_a_blank(row, findings)
+
+
+def _points_before_a_blank(row: Record, findings: list[Finding]) -> list[tuple[Any, Any]]:
+    values = row.values
     points = []
     for mw_name, price_name in POINT_NAMES:
-        if not remaining:
-            break
         mw, price = values.get(mw_name), values.get(price_name)
         if mw is None or price is None:
             name = mw_name if mw is None else price_name
@@ -189,5 +204,4 @@ def _points(row: Record, findings: list[Finding]) -> list[tuple[Any, Any]]:
                 )
             break
         points.append((mw, price))
-        remaining -= 2
     return points

@@ -48,8 +48,8 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def loads(text: str | bytes) -> Any:
     """Read JSON from outside. Raises ValueError, with the cause."""
-    # Equal numbers are then one object, which saves memory, and is hashed only once.
-    number = cache(Decimal)
+    # Equal numbers are one object, which saves memory and is hashed once. A zero loses its sign and its exponent.
+    number = cache(lambda written: Decimal(written) or Decimal(0))
     try:
         return json.loads(text, parse_float=number, parse_constant=Decimal, object_pairs_hook=_refuse_repeats)
     except RecursionError:

@@ -5,8 +5,14 @@ from datetime import date
 import pytest
 
 from bidding import queries
+from bidding.models import ProductBid
+from bidding.offers import points_text
 from bidding.operations import lifecycle, must_offer
+from bidding.readers import documents
+from marketreg.core import exact_json
 from marketreg.core.findings import Refused
+from marketreg.core.schema import schema_of
+from marketreg.core.values import BadValue
 from tests.bids.making import DAY, IN_TIME, at, open_day, row, send, send_one, standing_prices
 from tests.bids.test_life_cycle import THERMAL, bid_of
 from tests.clients import inputs, signed_in
@@ -93,3 +99,22 @@ def test_with_no_gate_a_bid_that_has_run_its_course_does_not_bar_the_rest_of_the
     assert (later.status, later.findings) == ("Valid", [])
     prices = [standing_prices(f"{DAY} {time}").get("G1") for time in ("08:00", "08:59", "09:00", "14:00")]
     assert prices == [20, 20, None, 30]
+
+
+@pytest.mark.parametrize(
+    ("sent", "taken"),
+    [
+        ("[[1, 1], [2.50, 1e2]]", "{{1,1},{2.5,100}}"),
+        ("[[1, -0.0], [2, 0e-999999999]]", "{{1,0},{2,0}}"),
+        ('[[1, 1.0000005], ["2", 3]]', "{{1,1.000001},{2,3}}"),
+        *((odd, None) for odd in ("[[1, true]]", "[[1, NaN]]", "[[1, 1e14]]", "[[1, 1, 1]]", "[[1, null]]", "[1, 1]")),
+    ],
+)
+def test_a_curve_is_read_alike_after_its_numbers_have_been_seen(sent, taken):
+    parser, member = documents.Parser(), schema_of(ProductBid).fields["points"]
+    parser.points(member, [[0, 1], [2, 3]])
+    if taken:
+        assert points_text(parser.points(member, exact_json.loads(sent))) == taken
+    else:
+        with pytest.raises(BadValue):
+            parser.points(member, exact_json.loads(sent))
