@@ -53,7 +53,7 @@ def run(folder: Path, parts: set[str], shrink: int) -> None:
             found["List 1,000"] = bench.listing()
             found["Export generators"] = bench.export("generators")
         if parts & {"bids", "pages"}:
-            found["Bids"] = bench.bidding(2000 // tenth // shrink, ahead=2 if tenth == 1 else 3, runs=3)
+            found["Bids"] = bench.bidding(2000 // tenth // shrink, ahead=2 if tenth == 1 else 3, runs=5)
         if parts & {"dispatch", "pages"}:
             start = day_start - timedelta(hours=3) if tenth == 10 else day_start
             count = max(round(intervals / tenth), 1)

@@ -73,6 +73,12 @@ def measure(
     return in_child(repeated)
 
 
+def in_turns(rounds: int, *takers: Callable[[], Measure]) -> list[Measure]:
+    """Each one's median round. They take turns, so that a machine whose speed drifts treats them alike."""
+    taken = [[take() for take in takers] for _ in range(rounds)]
+    return [sorted(own, key=lambda each: each.seconds)[rounds // 2] for own in zip(*taken, strict=True)]
+
+
 def row(*cells: object) -> None:
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 

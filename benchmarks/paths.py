@@ -11,7 +11,7 @@ from django.test import Client
 from django.utils import timezone
 
 from benchmarks import baselines, market
-from benchmarks.measuring import Measure, duration, heading, in_child, measure, row
+from benchmarks.measuring import Measure, duration, heading, in_child, in_turns, measure, row
 from bidding import terms
 from dispatch.intervals import INTERVAL
 from marketreg import importing, installation
@@ -111,30 +111,38 @@ class Bench:
 
     def listing(self) -> Measure:
         api = client("reader")
-        stock = show(
-            "Stock: list 1,000 generators",
-            measure(lambda run: baselines.stock_generators_out(1000), 1000, runs=9, warm=True),
-        )
-        limit = measure(lambda run: baselines.limit_generators_out(1000), 1000, runs=9, warm=True)
 
         def listed(query: str) -> Measure:
             def ours(run: int) -> None:
                 answer = api.get(f"/api/v1/generators/?page_size=1000{query}")
                 assert answer.status_code == 200 and (run >= 0 or len(answer.json()["results"]) == 1000)
 
-            return measure(ours, 1000, runs=15, warm=True)
+            return measure(ours, 1000, runs=5, warm=True)
 
-        show("List 1,000 generators, `as_of`", listed("&as_of=2020-01-01"), stock, limit)
-        return show("List 1,000 generators", listed(""), stock, limit)
+        stock, limit, dated, present = in_turns(
+            7,
+            lambda: measure(lambda run: baselines.stock_generators_out(1000), 1000, warm=True),
+            lambda: measure(lambda run: baselines.limit_generators_out(1000), 1000, warm=True),
+            lambda: listed("&as_of=2020-01-01"),
+            lambda: listed(""),
+        )
+        show("Stock: list 1,000 generators", stock)
+        show("List 1,000 generators, `as_of`", dated, stock, limit)
+        return show("List 1,000 generators", present, stock, limit)
 
     def bidding(self, count: int, ahead: int, runs: int) -> Measure:
         day, api = self.open_day(ahead), client("participant")
         body = in_child(lambda: json.dumps(market.bids(range(count), day)).encode())
         path = self.file("bids.csv", lambda: market.bid_rows(market.bids(range(count), day)))
         sample = market.bids(range(STOCK_BIDS), day)
-        stock = measure(lambda run: baselines.stock_bids_in(sample), STOCK_BIDS, undo=True)
-        by_file = measure(lambda run: imported(path, count, user=user("participant")), count, runs=runs, undo=True)
-        by_api = measure(lambda run: posted(api, "generating-bids", body, count), count, runs=runs, undo=True)
+        # A server that has been up all day has loaded its routes.
+        api.get("/api/v1/generating-bids/?page_size=1")
+        stock, by_file, by_api = in_turns(
+            runs,
+            lambda: measure(lambda run: baselines.stock_bids_in(sample), STOCK_BIDS, undo=True),
+            lambda: measure(lambda run: imported(path, count, user=user("participant")), count, runs=1, undo=True),
+            lambda: measure(lambda run: posted(api, "generating-bids", body, count), count, runs=1, undo=True),
+        )
         in_child(lambda: posted(api, "generating-bids", body, count))
         of_day = f"SELECT id FROM bidding_resourcebid WHERE trading_date = '{day}'"
         tables = {
