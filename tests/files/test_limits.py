@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import tracemalloc
 import zipfile
 
@@ -14,9 +15,9 @@ from tests.clients import counts, import_files, written
 TABLE = b"mrid,unit_type\nA,GTUR\n"
 
 
-def zipped(*contents):
+def zipped(*contents, compression=zipfile.ZIP_DEFLATED):
     output = io.BytesIO()
-    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(output, "w", compression) as archive:
         for number, content in enumerate(contents):
             archive.writestr(str(number), content)
     return output.getvalue()
@@ -80,6 +81,24 @@ def test_a_long_table_is_never_in_memory_whole(tmp_path, pack):
         assert tracemalloc.get_traced_memory()[1] < source.size / 2
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_damaged_zip_is_refused_however_it_was_compressed(tmp_path, compression):
+    whole = zipped(TABLE + b"".join(b"%d,GTUR\n" % number for number in range(500)), compression=compression)
+    with pytest.raises(Unreadable, match="zip or workbook is damaged"):
+        open_path(written(tmp_path, whole[:45] + b"\xff" * 20 + whole[65:]))
+
+
+def test_a_file_that_is_cut_in_the_midst_of_a_pass_gives_no_part_of_a_row(tmp_path):
+    path = written(tmp_path, b"mrid,mw\n" + b"A,12345\n" * 5000)
+    [source] = open_path(path)
+    rows = source.sheets[0].rows()
+    seen = [next(rows)]
+    os.truncate(path, 8 * 4000 + 4)
+    with pytest.raises(Unreadable, match="changed while"):
+        seen.extend(rows)
+    assert {mw for _, mw in seen} == {"mw", "12345"}
 
 
 def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path):

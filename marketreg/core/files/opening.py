@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -22,7 +23,7 @@ from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Place
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, RuntimeError, EOFError, ValueError)
 _LITTER = {"__MACOSX", "Thumbs.db", "desktop.ini"}
 _XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table)", re.IGNORECASE)
 
