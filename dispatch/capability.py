@@ -100,7 +100,10 @@ def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
     """
 
     def read(statement: str, mrids: list[str] | None = None) -> dict[str, Figures]:
-        return {row[0]: row[1:] for row in spans.read(statement, user, start - INSTANT, stop, mrids)}
+        return {
+            row[0]: row[1:]
+            for row in spans.read(statement, user, max(start, intervals.EARLIEST) - INSTANT, stop, mrids)
+        }
 
     # Sorting the asks is the slow part, so it is done only for units that would fall short if one ask were enough.
     extremes = read(_ASKED_ONCE)

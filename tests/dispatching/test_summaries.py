@@ -169,6 +169,11 @@ def test_a_run_of_misses_and_six_asks_are_counted_across_spans(trader):
     assert check(None, time(0), time(70))[1] == []
 
 
+def test_a_report_may_start_at_the_first_instant_that_there_is(trader):
+    measure(reading(5, 200))
+    assert [row["delivered"] for row in capability.report(None, time("0001-01-01T00:00Z"), time(5))] == [200]
+
+
 def test_a_participant_sees_no_ramp_to_or_from_another_s_reading(trader):
     def rates():
         return [[row["delivered"] for row in check(user, time(0), time(60))[1]] for user in (None, trader)]
