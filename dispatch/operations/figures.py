@@ -32,12 +32,15 @@ LOCK = "dispatch"
 RECOMPUTED_AT_ONCE = timedelta(hours=2)
 # The rows around so many resources are in memory together.
 RESOURCES_AT_ONCE = 1000
+# With more readings than this, it is quicker to look up the few that are wanted than to read them all.
+READINGS_AN_INTERVAL = 3
 HALF_RAMP = timedelta(minutes=formulas.HALF_RAMP)
 # How far one time bears on another's figures: through its resource's readings, and through its schedules alone.
 BY_READINGS, BY_SCHEDULES = HOUR + INTERVAL, 2 * HALF_RAMP + INTERVAL
 
 DOTS = DotInstruction._meta.db_table
 _OWN_DOTS = f"FROM {DOTS} WHERE resource_id = mrid AND binding AND superseded_at IS NULL"
+_OWN_READINGS = "SELECT measured_at, mw FROM dispatch_reading WHERE resource_id = mrid AND superseded_at IS NULL"
 _TARGET = ("instruction_time", "dot", "hourly_schedule")
 _WHOLE = (*_TARGET, "id", *INPUTS, *FIGURES)
 _stored_figures = itemgetter(*FIGURES)
@@ -49,9 +52,9 @@ def of_new_instructions(instructions: Mapping[str, Sequence[Values]]) -> None:
     touched = windows.around({mrid: map(time_of, own) for mrid, own in instructions.items()})
     reach: Windows = defaultdict(list)
     for (first, last), mrids in touched.items():
-        # The first minutes of an hour bear on the last of the hour before.
-        hour = moments[first].hour
-        reach[hour - HALF_RAMP if first - hour <= HALF_RAMP else first, last + BY_READINGS] += mrids
+        # The first minutes of an hour bear on the last of the hour before. A period may begin among either.
+        turn = moments[first + HALF_RAMP].hour
+        reach[turn - HALF_RAMP if first <= turn + HALF_RAMP and last > turn else first, last + BY_READINGS] += mrids
     # The next instruction names the one before it, however far away that is.
     following = f"SELECT instruction_time, last {_OWN_DOTS} AND instruction_time > last ORDER BY 1 LIMIT 1"
     for mrid, time, last in windows.read(touched, following):
@@ -62,7 +65,16 @@ def of_new_instructions(instructions: Mapping[str, Sequence[Values]]) -> None:
 
 def follow_readings(measured: Windows) -> None:
     """Mend the figures of the instructions that some readings, which are stored already, bear on."""
-    _work_out({(first, last + BY_READINGS): mrids for (first, last), mrids in measured.items()}, _moments(), {})
+    # A reading counts only at either end of a target's interval, or before the reading of a later target.
+    counted = (
+        f"SELECT first, last {_OWN_DOTS} AND instruction_time BETWEEN first AND last + interval '{HOUR}'"
+        " AND (instruction_time <= last OR reading_mw IS NOT NULL"
+        f" OR instruction_time - interval '{INTERVAL}' BETWEEN first AND last) ORDER BY instruction_time LIMIT 1"
+    )
+    reach: Windows = defaultdict(list)
+    for mrid, first, last in windows.read(measured, counted):
+        reach[first, last + BY_READINGS].append(mrid)
+    _work_out(reach, _moments(), {})
 
 
 def recompute(start: datetime, stop: datetime, progress: Progress = silently) -> int:
@@ -115,15 +127,20 @@ def _figures(
     wanted: Windows = {
         period: [mrid for mrid in mrids if mrid in new or mrid in targets] for period, mrids in reach.items()
     }
-    readings = _readings(wanted)
-    for mrid, time, dot, schedule in _before(wanted, readings):
+    found, crowded = _readings(wanted)
+    for mrid, time, dot, schedule in _before(wanted, crowded.union(map(itemgetter(0), found))):
         targets[mrid].setdefault(time, (time, dot, schedule, None))
-    for mrid in dict.fromkeys(chain.from_iterable(wanted.values())):
-        by_time = targets.pop(mrid, {})
+    mrids = dict.fromkeys(chain.from_iterable(wanted.values()))
+    for mrid in mrids:
+        by_time = targets[mrid]
         for values in new.get(mrid, ()):
             time = values["instruction_time"]
             by_time[time] = (time, values["dot"], values.get("hourly_schedule"), values)
-        yield from formulas.work_out(sorted(by_time.values()), readings.get(mrid, {}), moments)
+    readings: dict[str, dict[datetime, Decimal]] = defaultdict(dict)
+    for mrid, time, mw in chain(found, _readings_for({mrid: targets[mrid] for mrid in crowded})):
+        readings[mrid][time] = mw
+    for mrid in mrids:
+        yield from formulas.work_out(sorted(targets[mrid].values()), dict(sorted(readings[mrid].items())), moments)
 
 
 def _stored_within(reach: Windows) -> dict[str, dict[datetime, Target]]:
@@ -142,18 +159,21 @@ def _stored_within(reach: Windows) -> dict[str, dict[datetime, Target]]:
     return targets
 
 
-def _readings(wanted: Windows) -> dict[str, dict[datetime, Decimal]]:
-    select = (
-        "SELECT measured_at, mw FROM dispatch_reading WHERE resource_id = mrid AND superseded_at IS NULL"
-        f" AND measured_at BETWEEN first - interval '{BY_READINGS}' AND last"
-    )
-    found: dict[str, dict[datetime, Decimal]] = defaultdict(dict)
-    for mrid, time, mw in windows.read(wanted, select):
-        found[mrid][time] = mw
-    return {mrid: dict(sorted(own.items())) for mrid, own in found.items()}
+def _readings(wanted: Windows) -> tuple[list[tuple[Any, ...]], set[str]]:
+    """Those that bear on each period. A resource that is measured many times an interval is named instead."""
+    longest = max(last - first for first, last in wanted) + BY_READINGS
+    select = f"{_OWN_READINGS} AND measured_at BETWEEN first - interval '{BY_READINGS}' AND last"
+    return windows.read_unless_crowded(wanted, select, READINGS_AN_INTERVAL * (longest // INTERVAL))
 
 
-def _before(wanted: Windows, measured: Mapping[str, Any]) -> Iterable[tuple[Any, ...]]:
+def _readings_for(targets: Mapping[str, Iterable[datetime]]) -> list[tuple[Any, ...]]:
+    """All that the formulas use: the readings at each end of a target's interval, and the one before each."""
+    ends = {mrid: [end for time in times for end in (time - INTERVAL, time)] for mrid, times in targets.items()}
+    select = f"{_OWN_READINGS} AND measured_at BETWEEN last - interval '{HOUR}' AND last ORDER BY 1 DESC LIMIT 2"
+    return windows.read(windows.instants(ends), select) if ends else []
+
+
+def _before(wanted: Windows, measured: set[str]) -> Iterable[tuple[Any, ...]]:
     """The instructions before each period, as far back as they bear on it; and the last of them in any case."""
     earlier: Windows = defaultdict(list)
     for (first, _), mrids in wanted.items():

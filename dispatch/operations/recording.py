@@ -4,10 +4,13 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from functools import cached_property
 from itertools import chain, islice
+from math import inf
 from typing import Any, ClassVar
 
 from django.db import connection, transaction
+from django.db.models import Max
 from django.utils import timezone
 
 from dispatch import partitions
@@ -42,10 +45,25 @@ def require_dispatcher(user: User | None) -> None:
         raise Forbidden(message, [error("dot.authority", message)])
 
 
+class _Ids:
+    """A set that takes about a bit for each id, where they lie together."""
+
+    def __init__(self) -> None:
+        self.blocks: dict[int, int] = {}
+
+    def add(self, number: int) -> None:
+        block, bit = divmod(number, 1024)
+        self.blocks[block] = self.blocks.get(block, 0) | 1 << bit
+
+    def __contains__(self, number: int) -> bool:
+        block, bit = divmod(number, 1024)
+        return bool(self.blocks.get(block, 0) >> bit & 1)
+
+
 class Recorder:
     """One delivery of rows of one kind. With no user, it is the operator's load.
 
-    `content` identifies the delivery. One that was stored before adds what is missing, and corrects nothing.
+    `content` identifies the delivery. One that comes again leaves alone whatever was stored since it first came.
     """
 
     model: ClassVar[Any]
@@ -72,7 +90,8 @@ class Recorder:
         self.unread: Iterator[Record] = iter(())
         self.ahead: list[Record] = []
         self.fingerprint = content and hashlib.sha256(f"{self.kind} {self.reason} ".encode() + content).hexdigest()
-        self.is_repeat = bool(content) and Delivery.objects.filter(fingerprint=self.fingerprint).exists()
+        # The stored rows that it gave again, which a row of a later chunk may therefore not correct.
+        self.confirmed = _Ids()
 
     def store(self, records: Iterable[Record]) -> Report:
         self.add(records)
@@ -101,8 +120,6 @@ class Recorder:
         bulk.copy_into(self.model._meta.db_table, columns, chain.from_iterable(in_turns()))
 
     def finish(self) -> Report:
-        if self.fingerprint and self.report.stored:
-            Delivery.objects.bulk_create([Delivery(self.fingerprint)], ignore_conflicts=True)
         for (rule, severity), count in self.said.items():
             if count > MOST_FINDINGS_OF_A_RULE:
                 message = f"{count - MOST_FINDINGS_OF_A_RULE:,} more rows have this finding."
@@ -175,7 +192,7 @@ class Recorder:
             times[mrid].append(moment)
         periods = windows.around(times)
         partitions.ensure(self.model, set().union(*times.values()))
-        replaced = self._meet_stored(admitted, periods)
+        replaced = self._meet_stored(admitted, self._stored_at(times, periods))
         self.report.counts.update(created=len(admitted) - len(replaced), updated=len(replaced))
         if not admitted:
             return
@@ -185,23 +202,41 @@ class Recorder:
         self.insert(rows, first_id, periods)
         batch_stored.send(self.model, kind=self.kind, shares=self._shares(rows, first_id), now=self.now)
 
-    def _meet_stored(self, admitted: dict[Key, Record], periods: Windows) -> dict[int, datetime]:
-        """Take out of `admitted` what is not to be stored again. Returns the id and time of each row it corrects."""
-        compared, replaced = self.compared(), {}
+    def _stored_at(self, times: dict[str, list[datetime]], periods: Windows) -> list[tuple[Any, ...]]:
+        """The rows that stand at these times, and perhaps some between them."""
         select = (
-            f"SELECT {self.time}, {self.series}, id, received_at, {', '.join(compared.values())}"
+            f"SELECT {self.time}, {self.series}, id, received_at, {', '.join(self.compared().values())}"
             f" FROM {self.model._meta.db_table} AS old"
             f" WHERE resource_id = mrid AND {self.time} BETWEEN first AND last AND superseded_at IS NULL"
         )
-        for mrid, moment, series, old_id, received_at, *cells in windows.read(periods, select):
+        rows, crowded = windows.read_unless_crowded(periods, select, 3 * max(map(len, times.values())))
+        if crowded:
+            rows += windows.read(windows.instants({mrid: times[mrid] for mrid in crowded}), select)
+        return rows
+
+    @cached_property
+    def last_to_correct(self) -> float:
+        """The highest id that it may replace. Asking notes the delivery, so one that is interrupted is known too."""
+        if not self.fingerprint:
+            return inf
+        last = self.model.objects.aggregate(last=Max("id", default=0))["last"]
+        delivery, is_new = Delivery.objects.get_or_create(pk=self.fingerprint, defaults={"last_id_before": last})
+        return inf if is_new else delivery.last_id_before
+
+    def _meet_stored(self, admitted: dict[Key, Record], stored: list[tuple[Any, ...]]) -> dict[int, datetime]:
+        """Take out of `admitted` what is not to be stored again. Returns the id and time of each row it corrects."""
+        compared, last_to_correct, replaced = self.compared(), self.last_to_correct, {}
+        for mrid, moment, series, old_id, received_at, *cells in stored:
             if (record := admitted.get((mrid, moment, series))) is None:
                 continue
             same = self.says_the_same(record.values, dict(zip(compared, cells, strict=True)))
-            if not same and received_at != self.now and not self.is_repeat:
+            is_own = not same and (received_at == self.now or old_id in self.confirmed)
+            if not (same or is_own) and old_id <= last_to_correct:
                 replaced[old_id] = moment
                 continue
             del admitted[mrid, moment, series]
-            if same or received_at == self.now:
+            if same or is_own:
+                self.confirmed.add(old_id)
                 self._given_twice(record, same=same)
             else:
                 self.report.counts["unchanged"] += 1

@@ -1,9 +1,10 @@
 """Reads the rows of many resources, each over its own periods, with one index probe for each period."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 from django.db import connection
@@ -38,6 +39,22 @@ def in_groups(windows: Windows, size: int) -> list[Windows]:
         for mrid in mrids:
             groups[numbers.setdefault(mrid, len(numbers) // size)][period].append(mrid)
     return list(groups.values())
+
+
+def instants(times: Mapping[str, Iterable[datetime]]) -> Windows:
+    """A period for each time alone: for resources that have far more rows between their times than at them."""
+    windows: Windows = defaultdict(list)
+    for mrid, own in times.items():
+        for time in set(own):
+            windows[time, time].append(mrid)
+    return windows
+
+
+def read_unless_crowded(windows: Windows, select: str, most: int) -> tuple[list[tuple[Any, ...]], set[str]]:
+    """As `read`, for a SELECT that gives a time first. Resources with more than `most` rows are only named."""
+    rows = read(windows, f"{select} ORDER BY 1 LIMIT {most + 1}")
+    crowded = {mrid for mrid, count in Counter(map(itemgetter(0), rows)).items() if count > most}
+    return [row for row in rows if row[0] not in crowded] if crowded else rows, crowded
 
 
 def read(windows: Windows, select: str) -> list[tuple[Any, ...]]:

@@ -16,7 +16,7 @@ from bidding import terms
 from dispatch import compliance, formulas, queries
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tolerance
 from dispatch.models.instructions import DERIVED
-from dispatch.operations import figures, recording
+from dispatch.operations import figures, recording, windows
 from tests.clients import counts
 from tests.dispatching.making import dot, instruct, measure, reading, stored, time
 from tests.factories import change, load, participant_user, rules, unit
@@ -58,6 +58,13 @@ def test_standard_ramp_energy_and_supplemental_across_a_step_in_the_schedule():
         instruct(dot(minutes, 100, hourly_schedule=4 if minutes <= 0 else 100))
     assert stored("standard_ramp_energy") == [0, 1, 3, -3, -1, 0]
     assert stored("supplemental_energy") == [96, 72, 48, 24, 0, 0]
+
+
+@pytest.mark.parametrize("first", [-2, 0])
+def test_a_batch_across_the_turn_of_an_hour_starts_the_ramp_of_an_instruction_before_it(first):
+    instruct(dot(-5, 100, hourly_schedule=4))
+    instruct(dot(first, 100, hourly_schedule=4), dot(5, 100, hourly_schedule=100))
+    assert (stored("standard_ramp_energy")[0], stored("supplemental_energy")[0]) == (1, 72)
 
 
 def test_supplemental():
@@ -124,6 +131,49 @@ def test_one_key_with_two_rows_is_an_error_that_keeps_the_first(monkeypatch, chu
         [("dot.duplicate", 3)],
         [50],
     )
+
+
+@pytest.mark.parametrize("chunk", [1, 100])
+def test_the_first_of_two_rows_is_kept_when_it_was_stored_already(monkeypatch, chunk):
+    monkeypatch.setattr(recording, "CHUNK_ROWS", chunk)
+    instruct(dot(0, 50))
+    report = instruct(dot(0, 50), dot(0, 60))
+    assert (counts(report), rules(report.findings), stored("dot")) == ((0, 0, 1, 1), ["dot.duplicate"], [50])
+
+
+def test_a_delivery_that_comes_again_spares_only_what_was_stored_since_it_began(monkeypatch):
+    monkeypatch.setattr(recording, "CHUNK_ROWS", 1)
+    instruct(dot(0, 50), dot(5, 50), dot(10, 50))
+    rows = (dot(0, 50), dot(5, 51), dot(10, 52))
+
+    def interrupt(step):
+        if step == "2 rows":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        instruct(*rows, content=b"file", progress=interrupt)
+    instruct(dot(0, 55), dot(5, 56))
+    report = instruct(*rows, content=b"file")
+    assert (counts(report), rules(report.findings), stored("dot")) == ((0, 1, 2, 0), ["dot.repeated"], [55, 56, 52])
+
+
+def test_readings_every_few_seconds_give_exact_figures_from_a_few_of_them(monkeypatch):
+    def at(seconds):
+        return (time(0) + timedelta(seconds=seconds)).isoformat()
+
+    def read(*arguments, read=windows.read):
+        fetched.extend(rows := read(*arguments))
+        return rows
+
+    fetched = []
+    # It climbs 1 MW a minute, and is asked for twice that. The meter is silent just before 10:55, and at 11:00.
+    silent = (3294, 3297, 3600)
+    measure(*(reading(at(s), Decimal(s) / 60) for s in range(0, 3901, 3) if s not in silent))
+    monkeypatch.setattr(windows, "read", read)
+    instruct(dot(50, 55), dot(55, 60), dot(60, 65), dot(65, 70))
+    assert counts(measure(reading(0, 0), reading(30, 30), reading(at(3291), 54), reading(65, 65))) == (0, 1, 3, 0)
+    assert (stored("reading_mw"), stored("actual_ramp_rate")) == ([50, 55, None, 65], [1, 6.666667, None, 1])
+    assert (stored("generator_performance_degree"), len(fetched) < 300) == ([0.5] * 4, True)
 
 
 @pytest.mark.parametrize(
@@ -328,3 +378,17 @@ def test_times_between_boundaries_store_the_same_figures_one_by_one_as_all_at_on
         (instruct if "dot" in row else measure)(row)
     assert list(map(stored, formulas.FIGURES)) == at_once
     assert all(len(set(values)) > 2 for values in at_once)
+
+
+@pytest.mark.parametrize("readings_an_interval", [0, 3])
+def test_a_batch_reaches_every_instruction_that_it_bears_on(monkeypatch, readings_an_interval):
+    """Many resources, each with a few scattered rows in each batch. With 0, every one counts as often measured."""
+    random, mrids = Random(0), [f"F{number}" for number in range(60)]
+    load(*map(unit, mrids))
+    monkeypatch.setattr(figures, "RESOURCES_AT_ONCE", 25)
+    monkeypatch.setattr(figures, "READINGS_AN_INTERVAL", readings_an_interval)
+    times = [*range(-15, 20, 5), -65, -60, -55, -9, -2, 1, 11, 55, 60, 65, 70]
+    for send in (instruct, measure, instruct, measure, instruct):
+        rows = [(t, random.randint(40, 60), mrid) for mrid in mrids for t in random.sample(times, random.randint(1, 4))]
+        send(*(reading(*r) if send is measure else dot(*r, hourly_schedule=random.randint(40, 60)) for r in rows))
+        assert figures.recompute(time(-70), time(70)) == 0

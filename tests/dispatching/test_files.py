@@ -30,6 +30,15 @@ def test_the_two_tables(dispatcher, tmp_path):
     assert counts(import_files(*files)) == (0, 0, 4, 2)
 
 
+def test_a_file_imported_again_with_the_option_that_it_lacked_makes_its_corrections(dispatcher, tmp_path):
+    import_files(written(tmp_path, DOTS))
+    corrections = written(
+        tmp_path, "resource;instruction_time;dot\nG1;2026-01-05 10:05;51\nG1;2026-01-05 10:10;52.125\n"
+    )
+    assert counts(import_files(corrections)) == (0, 1, 0, 1)
+    assert (counts(import_files(corrections, decimal_mark=".")), stored("dot")) == ((0, 1, 1, 0), [51, 52.125])
+
+
 def test_no_row_is_taken_without_a_column_that_is_not_understood(dispatcher, tmp_path):
     report = import_files(written(tmp_path, DOTS.replace("Hourly schedule (MW)", "bindng")))
     assert (rules(report.findings), counts(report)) == (["file.unknown-column"], (0, 0, 0, 2))
