@@ -231,4 +231,4 @@ class Delivery(models.Model):
 
     fingerprint = models.CharField(max_length=64, primary_key=True)
     # The last instruction or reading that was there when it first came. It may correct only this and earlier ones.
-    last_id_before = models.BigIntegerField(default=0)
+    last_id_before = models.BigIntegerField()

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import lzma
 import re
 import zipfile
 import zlib
@@ -23,7 +22,9 @@ from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Place
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, RuntimeError, EOFError, ValueError)
+# Python may be built without LZMA, and zipfile then has None for it.
+_LZMA_FAULT = getattr(vars(zipfile).get("lzma"), "LZMAError", RuntimeError)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, _LZMA_FAULT, OSError, RuntimeError, EOFError, ValueError)
 _LITTER = {"__MACOSX", "Thumbs.db", "desktop.ini"}
 _XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table)", re.IGNORECASE)
 
