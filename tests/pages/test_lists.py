@@ -60,3 +60,15 @@ def test_the_queue_holds_what_this_user_can_decide(registrar, approver, monitor)
     propose(registrar, unit(name="y"), submit=False)
     for user, waiting in ((approver, {plain, costly}), (monitor, {costly}), (registrar, set())):
         assert set(signed_in(user).get(links.request_list(turn="mine")).context["cl"].result_list) == waiting
+
+
+def test_a_page_has_each_thing_once_where_the_templates_are_found_twice(registrar, settings):
+    """In a wheel they are also the app's own, so one that extended its namesake would extend itself first."""
+    load(unit())
+    [engine] = settings.TEMPLATES
+    loaders = [("django.template.loaders.filesystem.Loader", engine["DIRS"]) for _ in range(2)]
+    options = engine["OPTIONS"] | {"loaders": [*loaders, "django.template.loaders.app_directories.Loader"]}
+    settings.TEMPLATES = [engine | {"APP_DIRS": False, "OPTIONS": options}]
+    text = signed_in(registrar).get("/admin/resources/registeredgenerator/").text
+    things = ("Export Excel", "keyboard.js", "Skip to the page", "registeredgenerator/add/")
+    assert [text.count(thing) for thing in things] == [1, 1, 1, 1]
