@@ -1,7 +1,7 @@
 """The product's own table: `mrid`, then any fields. Exports are in this layout."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -77,8 +77,9 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
             header = find_header(sheet, ["mrid"])
             if header is None:
                 if any(not is_empty(cell) for row in sheet.head for cell in row):
-                    intake.findings.append(warning("file.skipped", "The sheet has no mrid column.", place=sheet.place))
-            elif part := _part_on(sheet, header, options):
+                    message = "The sheet has no mrid column, so nothing on it was read."
+                    intake.findings.append(warning("file.skipped", message, place=sheet.place))
+            elif part := part_on(sheet, header, options):
                 parts.append((part, sheet, header))
             else:
                 before = len(intake.registrations)
@@ -88,7 +89,7 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
             _read_parts(parts, list(filter(None, tables)), options, intake)
 
 
-def _part_on(sheet: Sheet, header: int, options: ImportOptions) -> Part | None:
+def part_on(sheet: Sheet, header: int, options: ImportOptions) -> Part | None:
     """A sheet is a part's by its name, unless its columns show a table of resources that happens to be called so."""
     if (part := PARTS.get(folded(sheet.place.sheet))) is None:
         return None
@@ -144,7 +145,19 @@ def _kind(sheet: Sheet, header: int, options: ImportOptions) -> Kind:
     for kind in RESOURCE_KINDS:
         if folded(kind.name) == folded(sheet.place.sheet):
             return kind
-    return max((ALL_RESOURCES, *REFERENCE_KINDS), key=lambda kind: len(set(map(_names(kind).get, titles)) - {None}))
+    return likeliest_kind(titles, {kind: _names(kind) for kind in (ALL_RESOURCES, *REFERENCE_KINDS)})
+
+
+def likeliest_kind(titles: Iterable[str], names: Mapping[Kind, Mapping[str, str]]) -> Kind:
+    """The kind that knows most of these folded headers; `names` has the column that each header is, by kind.
+
+    Resources win a tie, and win if the other explains no more than it leaves unknown: a fleet under its owner's
+    headers is not a table of nodes because one of them is "Type".
+    """
+    headers = set(titles) - {""}
+    best = max((ALL_RESOURCES, *names), key=lambda kind: len(set(map(names[kind].get, headers)) - {None}))
+    unexplained = headers - names[ALL_RESOURCES].keys()
+    return best if 2 * len(unexplained & names[best].keys()) > len(unexplained) else ALL_RESOURCES
 
 
 @cache
@@ -174,6 +187,9 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
             Proposal(model, mrid, values, effective_from=effective_from, place=record.place, findings=record.findings)
         )
     intake.findings += table.findings
+    if not (of_resources or options.kind) and any(each.rule == "file.unknown-column" for each in table.findings):
+        message = f"The table was taken for {kind.name}. If it holds something else, give --kind."
+        intake.findings.append(warning("file.assumed", message, place=sheet.at(header)))
 
 
 def _class_with(members: Iterable[str], parent: Any) -> Any:

@@ -5,14 +5,15 @@ from decimal import Decimal
 import pytest
 import xlsxwriter
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.core.management import CommandError, call_command
 from django.db import connection
 from procrastinate.contrib.django.models import ProcrastinateJob
 
 from dispatch.models import Reading
 from marketreg.workbench.imports import running, steps, survey, units
 from marketreg.workbench.models import SavedMapping, Upload
-from resources.models import ChangeRequest, MarketParticipant, Resource
-from tests.clients import inputs, signed_in
+from resources.models import ChangeRequest, MarketParticipant, RegisteredGenerator, Resource
+from tests.clients import import_files, inputs, signed_in, written
 from tests.factories import change, load, participant_user, staff, unit
 
 THEIRS = """Fleet survey
@@ -145,6 +146,59 @@ def test_a_workbook_is_mapped_too(registrar):
     assert (after["maximum_operating_limit"], after["unit_type"]) == (Decimal("0.0015"), "WIND")
 
 
+def fleet_workbook():
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        units, curve = book.add_worksheet("Fleet"), book.add_worksheet("Heat rate curve")
+        units.write_row(0, 0, ["Unit ID", "Type", "Pmin (MW)", "Pmax (MW)", "Min Up Time (h)", "Load"])
+        units.write_row(1, 0, ["CT1", "Gas turbine", 20, 85, 1.5, "peak"])
+        for number, row in enumerate([["Unit", "Load", "Heat rate (MMBtu/MWh)"], ["CT1", 20, 13.5], ["CT1", 85, 10.4]]):
+            curve.write_row(number, 0, row)
+    return content.getvalue()
+
+
+def test_an_engineers_workbook_is_guessed_with_its_curve_and_the_command_reuses_the_mapping(registrar, tmp_path):
+    importing = Importing(registrar, fleet_workbook(), "fleet.xlsx")
+    importing.press("_check", save_as="Fleet", **{"field-5": "-"})
+    importing.press("_submit")
+    after = importing.proposed()["CT1"]
+    figures = ("unit_type", "minimum_operating_limit", "maximum_operating_limit", "min_on_time")
+    assert [after[name] for name in figures] == ["GTUR", 20, 85, 90]
+    assert [point[:2] for point in after["heat_rate_curve"]["points"]] == [[20, 13500], [85, 10400]]
+
+    path, printed = written(tmp_path, fleet_workbook(), "fleet.xlsx"), io.StringIO()
+    with pytest.raises(SystemExit):
+        call_command("import", path, "--load", stdout=printed)
+    assert "give --mapping" in printed.getvalue()
+    call_command("import", path, "--load", "--mapping=Fleet")
+    assert RegisteredGenerator.objects.get().min_on_time == 90
+
+
+def test_the_command_takes_only_a_mapping_that_is_plainly_meant(mapped, registrar, tmp_path):
+    path = written(tmp_path, THEIRS)
+    with pytest.raises(CommandError, match=r"There is no mapping 'survy'\. Did you mean 'Survey'"):
+        call_command("import", path, "--load", "--mapping=survy")
+    with pytest.raises(CommandError, match=r"There is no mapping 'Survey'\. Save one"):
+        call_command("import", path, "--mapping=Survey", user=participant_user("ACME").username)
+    SavedMapping.objects.create(name="Survey", user=staff("admin"), shared=True, headers=[], mapping={}, options={})
+    with pytest.raises(CommandError, match="each have a mapping 'Survey'"):
+        call_command("import", path, "--load", "--mapping=Survey")
+    with pytest.raises(SystemExit):
+        call_command("import", path, "--mapping=Survey", "--skip-invalid", user=registrar.username)
+    assert ChangeRequest.objects.get().changes.count() == 2
+
+
+def test_a_fleet_is_not_taken_for_nodes_because_it_has_a_type(registrar, tmp_path):
+    text = "mrid,Name,Type,Pmax\nG1,One,Gas turbine,20\n"
+    found = import_files(written(tmp_path, text)).findings
+    assert [each.field for each in found if each.rule == "file.unknown-column"] == ["Type", "Pmax"]
+    importing = Importing(registrar, text)
+    importing.press("_check")
+    assert importing.upload.outcome["changes"][0]["after"]["unit_type"] == "GTUR"
+    found = import_files(written(tmp_path, "mrid,anode_type,qualif_as_order,colour\nN1,SYS,1,red\n")).findings
+    assert any("taken for aggregate-nodes" in each.message for each in found)
+
+
 def test_a_dispatchers_readings_are_mapped_and_stored_only_on_submission(market):
     load(unit())
     importing = Importing(staff("dispatcher"), "Unit,When,Output (kW)\nG1,2026-03-01 10:05,1500\n", kind="readings")
@@ -239,7 +293,12 @@ def test_a_participant_imports_only_what_is_its_own_and_open(market):
 
 @pytest.mark.parametrize(
     ("title", "own", "given", "result"),
-    [("Ramp [MW/hr]", "MW/min", 90, "1.5"), ("up_time_hours", "min", 2, "120"), ("Gas $/GJ", "$/MMBtu", 1, "1.055056")],
+    [
+        ("Ramp [MW/hr]", "MW/min", 90, "1.5"),
+        ("up_time_hours", "min", 2, "120"),
+        ("Gas $/GJ", "$/MMBtu", 1, "1.055056"),
+        ("Heat rate (kJ/kWh)", "Btu/kWh", 3600, "3412.141633"),
+    ],
 )
 def test_units_are_taken_from_headers(title, own, given, result):
     assert round(units.converted(Decimal(given), units.named_in(title, own), own), 6) == Decimal(result)

@@ -9,9 +9,17 @@ from marketreg import importing
 from marketreg.core import exact_json
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.kinds import KINDS
+from marketreg.core.models import User
+from marketreg.core.values import nearest
 from marketreg.management.base import ProductCommand, WrongCall, system_account
+from marketreg.workbench.imports import saved
+from marketreg.workbench.models import SavedMapping
 
 WARNINGS_SHOWN_PER_RULE = 20
+OTHER_HEADERS = (
+    "Name each column for its field, with figures in that field's unit: `marketreg export generators --format xlsx"
+    " --output FILE` writes a template. Or map your own headers under Import in the browser, and give --mapping."
+)
 
 
 class Command(ProductCommand):
@@ -20,6 +28,7 @@ class Command(ProductCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
         parser.add_argument("--kind", choices=KINDS, metavar="KIND", help="For a table whose columns do not show it.")
+        parser.add_argument("--mapping", metavar="NAME", help="Read other headers by a mapping saved in the browser.")
         who = parser.add_mutually_exclusive_group()
         who.add_argument("--user", metavar="NAME", help="Act as this user: registrations become one change request.")
         who.add_argument("--load", action="store_true", help="Migrate existing records: they apply at once, audited.")
@@ -44,8 +53,12 @@ class Command(ProductCommand):
             "a".encode(options["encoding"] or "utf-8")
         except LookupError:
             raise WrongCall(f"--encoding: {options['encoding']!r} is not known. Try cp1250 or latin-1.") from None
+        user = self.user_named(options["user"]) if options["user"] else None
+        mapping = None if options["mapping"] is None else self._mapping_named(options["mapping"], user)
+        if mapping:
+            options |= {name: text for name, text in mapping.options.items() if text and not options[name]}
         chosen = ImportOptions(
-            user=self.user_named(options["user"]) if options["user"] else None,
+            user=user,
             operator=system_account(),
             kind=KINDS.get(options["kind"]),
             effective=self.time_option(options, "effective"),
@@ -53,13 +66,26 @@ class Command(ProductCommand):
             progress=self.progress,
             **{name: options[name] for name in ("reason", "dry_run", "skip_invalid", "encoding", "date_order")},
         )
-        report = importing.import_paths(options["files"], chosen)
+        paths = options["files"]
+        report = saved.import_paths(paths, chosen, mapping) if mapping else importing.import_paths(paths, chosen)
         if options["json"]:
             self.stdout.write(exact_json.dumps(report.as_json()).decode())
         else:
             self._describe(report, dry_run=chosen.dry_run)
         if report.has_errors:
             sys.exit(1)
+
+    def _mapping_named(self, name: str, user: User | None) -> SavedMapping:
+        """The user's own goes before a colleague's."""
+        mappings = saved.visible(user)
+        found = list(mappings.filter(name=name, user=user) or mappings.filter(name=name))
+        if len(found) > 1:
+            owners = " and ".join(sorted(each.user.username for each in found))
+            raise WrongCall(f"{owners} each have a mapping {name!r}. Save the one that you mean under another name.")
+        if not found:
+            hint = nearest(name, mappings.values_list("name", flat=True))
+            raise WrongCall(f"There is no mapping {name!r}.{hint} Save one under Import in the browser.")
+        return found[0]
 
     def _describe(self, report: Report, *, dry_run: bool) -> None:
         seen: Counter[str] = Counter()
@@ -71,7 +97,9 @@ class Command(ProductCommand):
             if count > WARNINGS_SHOWN_PER_RULE:
                 self.stdout.write(f"{count - WARNINGS_SHOWN_PER_RULE:,} more {rule} warnings; --json lists them all.")
         if report.refused:
-            self.stdout.write("Refused, and nothing was stored. Mend the errors, or give --skip-invalid.")
+            has_headers = any(finding.rule in ("file.layout", "file.unknown-column") for finding in report.findings)
+            advice = OTHER_HEADERS if has_headers else "Mend the errors, or give --skip-invalid."
+            self.stdout.write(f"Refused, and nothing was stored. {advice}")
             return
         for kind, mrids in report.also_created.items():
             more = f" and {len(mrids) - 10:,} more" if len(mrids) > 10 else ""

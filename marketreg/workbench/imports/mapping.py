@@ -1,17 +1,18 @@
 """Rewrites a sheet as a mapping says, so that the importers find a table that they know. Rows keep their numbers.
 
-A mapping has an entry for some headers, by `key_of`. An entry has the `field` that the column holds, or LEFT_OUT;
+A mapping has an entry for some headers, by `key_on`. An entry has the `field` that the column holds, or LEFT_OUT;
 the `unit` that it is in, if not the field's own; and `values`, with what to read in place of some of its cells.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
 from marketreg.core.files import spelling
-from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import Row, Sheet
+from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.sources import Row, Sheet, Source
 from marketreg.core.files.tables import is_empty
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.values import BadValue, parse_number
 from marketreg.workbench.imports import units
 from marketreg.workbench.imports.tables import Found, key_of, text_of
@@ -24,10 +25,24 @@ ROW_TITLE, REASON_TITLE = "Rejected row", "Rejected because"
 ALWAYS: ColumnMapping = {key_of(title): {"field": LEFT_OUT} for title in (ROW_TITLE, REASON_TITLE)}
 
 
-def apply(table: Found, mapping: ColumnMapping, options: ImportOptions) -> None:
+def apply_all(
+    tables: Sequence[Found], sources: Sequence[Source], mapping: ColumnMapping, options: ImportOptions, report: Report
+) -> list[Source]:
+    """Returns the sources that can still be read. The others go in the report."""
+    readable = list(sources)
+    for table in tables:
+        try:
+            _apply(table, mapping, options)
+        except Unreadable as problem:
+            report.findings.append(problem.finding)
+            readable = [source for source in readable if source is not table.source]
+    return readable
+
+
+def _apply(table: Found, mapping: ColumnMapping, options: ImportOptions) -> None:
     """Put the rewritten sheet in its source, in place of the table's own."""
     entries = {
-        index: entry for index, title in enumerate(table.titles) if (entry := (mapping | ALWAYS).get(key_of(title)))
+        index: entry for index, title in enumerate(table.titles) if (entry := (mapping | ALWAYS).get(table.key(title)))
     }
     if not entries:
         return

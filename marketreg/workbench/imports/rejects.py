@@ -18,7 +18,7 @@ from marketreg.core.findings import Finding, Place
 from marketreg.core.values import folded
 from marketreg.workbench.imports import running
 from marketreg.workbench.imports.mapping import ALWAYS, REASON_TITLE, ROW_TITLE
-from marketreg.workbench.imports.tables import header_of, key_of, text_of
+from marketreg.workbench.imports.tables import header_of, key_of, key_on, text_of
 from marketreg.workbench.models import Upload
 
 # A spreadsheet runs none of these, and with an apostrophe they could not be imported again.
@@ -49,7 +49,7 @@ def as_csv(upload: Upload, findings: Iterable[Finding], place: Place) -> bytes:
     header = header_of(sheet) or 0
     titles = sheet.head[header]
     added = {index for index, title in enumerate(titles) if key_of(title) in ALWAYS}
-    mapped = [(upload.mapping or {}).get(key_of(title), {}).get("field", folded(title)) for title in titles]
+    mapped = [(upload.mapping or {}).get(key_on(sheet, title), {}).get("field", folded(title)) for title in titles]
     key = mapped.index("mrid") if "mrid" in mapped else len(titles)
 
     output = io.StringIO(newline="")

@@ -82,12 +82,9 @@ class Attempt:
         self.tell(step)
 
     def store(self) -> Report:
-        for table in self.tables:
-            try:
-                mapping.apply(table, self.upload.mapping or {}, self.options)
-            except Unreadable as problem:
-                self.report.findings.append(problem.finding)
-                self.sources = [source for source in self.sources if source is not table.source]
+        self.sources = mapping.apply_all(
+            self.tables, self.sources, self.upload.mapping or {}, self.options, self.report
+        )
         return importing.import_sources(self.sources, self.options, self.report)
 
     def outcome(self, **more: Any) -> Any:

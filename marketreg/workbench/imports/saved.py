@@ -1,14 +1,25 @@
 """Mappings that are kept for next time."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from django.db.models import Q, QuerySet
 
+from marketreg import importing
+from marketreg.core.files.opening import open_path
+from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.models import User
+from marketreg.workbench.imports import mapping, tables
 from marketreg.workbench.imports.options import OF_LAYOUT
 from marketreg.workbench.models import SavedMapping, Upload
 from resources import access
 
 
-def visible(user: User) -> QuerySet[SavedMapping]:
+def visible(user: User | None) -> QuerySet[SavedMapping]:
+    """With no user, those that the operator's load may use."""
+    if user is None:
+        return SavedMapping.objects.filter(shared=True)
     return SavedMapping.objects.filter(Q(user=user) | Q(shared=True) if access.sees_everything(user) else Q(user=user))
 
 
@@ -28,3 +39,14 @@ def use(upload: Upload, saved: SavedMapping) -> None:
     """An option that the user has given stands."""
     upload.mapping, upload.mapping_name = saved.mapping, saved.name
     upload.options = saved.options | {name: text for name, text in upload.options.items() if text}
+
+
+def import_paths(paths: Sequence[Path], options: ImportOptions, saved: SavedMapping) -> Report:
+    report, sources = Report(), []
+    for path in paths:
+        try:
+            sources += open_path(path, encoding=options.encoding)
+        except Unreadable as problem:
+            report.findings.append(problem.finding)
+    sources = mapping.apply_all(tables.find(sources, options), sources, saved.mapping, options, report)
+    return importing.import_sources(sources, options, report)

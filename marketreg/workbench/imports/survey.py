@@ -1,10 +1,8 @@
 """Describes each column of an upload: what it is read as, and what its user still has to say."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from difflib import get_close_matches
 from itertools import islice
 from typing import Any
 
@@ -12,9 +10,10 @@ from marketreg.core import cim
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding
 from marketreg.core.models import User
-from marketreg.core.values import BadValue, folded, quoted
+from marketreg.core.values import BadValue, quoted
+from marketreg.workbench.imports import guesses
 from marketreg.workbench.imports.mapping import ALWAYS, ColumnMapping
-from marketreg.workbench.imports.tables import Found, columns_of, key_of, text_of
+from marketreg.workbench.imports.tables import Found, text_of
 from resources import access, queries
 from resources.models.reference import Reference
 
@@ -25,7 +24,7 @@ SAMPLES = 3
 
 
 def headers(tables: Sequence[Found]) -> list[str]:
-    return sorted({key_of(title) for table in tables for title in table.titles} - {"", *ALWAYS})
+    return sorted({table.key(title) for table in tables for title in table.titles} - {"", *ALWAYS})
 
 
 def columns(
@@ -38,20 +37,21 @@ def columns(
     for table in tables:
         cells = _cells(table)
         for index, title in enumerate(table.titles[:MOST_COLUMNS]):
-            if (key := key_of(title)) in ("", *ALWAYS, *described):
+            if (key := table.key(title)) in ("", *ALWAYS, *described):
                 continue
             entry, own = mapping.get(key, {}), table.own_field(title)
             field = entry.get("field", own)
-            unknown = not field and (table.source.name in unread or quoted(title)[1:-1] in refused)
+            unknown = not field and bool(table.part or table.source.name in unread or quoted(title)[1:-1] in refused)
             described[key] = {
                 "key": key,
                 "title": text_of(title),
                 "kind": table.kind.name,
+                "part": table.sheet.place.sheet if table.part else "",
                 "samples": [text[:40] for text in islice(cells[index], SAMPLES)],
                 "own_field": own,
                 "field": field,
                 "unknown": unknown,
-                "suggestion": _suggestion(table, text_of(title)) if unknown else "",
+                "suggestion": guesses.field_for(table, text_of(title)) if unknown else "",
                 "unit": entry.get("unit", ""),
                 "values": _values(table.parser(field), cells[index], entry.get("values", {}), user),
             }
@@ -69,24 +69,13 @@ def _cells(table: Found) -> list[Counter[str]]:
     return counts
 
 
-def _suggestion(table: Found, title: str) -> str:
-    known = columns_of(table.kind)
-    names = {folded(header): name for name, column in known.items() if column.parser for header in column.headers}
-    taken = set(map(table.own_field, table.titles))
-    if re.fullmatch(r"((unit|resource|asset|generator)[ _-]?)?(id|code)", title.casefold()):
-        names = {folded(title): "mrid" if "resource" not in known else "resource"}
-    bare = folded(re.sub(r"[(\[].*", "", title))[:100]
-    match = get_close_matches(bare, [header for header, name in names.items() if name not in taken], 1, 0.75)
-    return names[match[0]] if match else ""
-
-
 def _values(parser: Any, cells: Counter[str], mapped: dict[str, str], user: User) -> list[dict[str, Any]]:
     """The cells that are mapped already, and the commonest of those that the field would not know."""
     strangers = _strangers(parser, cells)
     listed = [text for text, _ in cells.most_common() if text in strangers and text not in mapped][:MOST_VALUES]
-    guesses = _by_name(parser.related_model, listed, user) if listed and isinstance(parser, cim.Link) else {}
+    named = _by_name(parser.related_model, listed, user) if listed and isinstance(parser, cim.Link) else {}
     return [
-        {"text": text, "rows": cells[text], "read_as": mapped.get(text, ""), "guess": guesses.get(text, "")}
+        {"text": text, "rows": cells[text], "read_as": mapped.get(text, ""), "guess": named.get(text, "")}
         for text in [*listed, *(text for text in mapped if text in cells)]
     ]
 

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
+_GJ_PER_MMBTU = Fraction("1.05505585262")
 # For each of the product's units, how many of it make one of another.
 FACTORS: dict[str, dict[str, Fraction]] = {
     "MW": {"W": Fraction(1, 10**6), "kW": Fraction(1, 1000), "GW": Fraction(1000)},
@@ -15,8 +16,9 @@ FACTORS: dict[str, dict[str, Fraction]] = {
     "$": {"k$": Fraction(1000)},
     "$/h": {"k$/h": Fraction(1000)},
     "$/MWh": {"$/kWh": Fraction(1000), "cents/kWh": Fraction(10)},
-    # An MMBtu is 1.05505585262 GJ, and ten therms.
-    "$/MMBtu": {"$/GJ": Fraction("1.05505585262"), "$/therm": Fraction(10)},
+    "$/MMBtu": {"$/GJ": _GJ_PER_MMBTU, "$/therm": Fraction(10)},
+    "Btu/kWh": {"MMBtu/MWh": Fraction(1000), "kJ/kWh": 1 / _GJ_PER_MMBTU, "GJ/MWh": 1000 / _GJ_PER_MMBTU},
+    "MMBtu": {"GJ": 1 / _GJ_PER_MMBTU},
 }
 _SPELLINGS = {
     **dict.fromkeys(("hr", "hrs", "hour", "hours"), "h"),

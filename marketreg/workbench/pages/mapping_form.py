@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from marketreg.core import cim
+from marketreg.core.files.tables import Column
 from marketreg.core.kinds import KINDS
+from marketreg.core.values import folded
 from marketreg.workbench.imports import units
 from marketreg.workbench.imports.mapping import LEFT_OUT, ColumnMapping
 from marketreg.workbench.imports.tables import columns_of
+from resources.readers.table import PARTS
 
 # In a wider table, such as an export, a column that is understood offers no other fields: the page would be huge.
 MOST_COLUMNS_WITH_EVERY_CHOICE = 40
@@ -15,8 +18,12 @@ MOST_COLUMNS_WITH_EVERY_CHOICE = 40
 BLANK = "-"
 
 
+def _known(column: Mapping[str, Any]) -> dict[str, Column]:
+    return columns_of(PARTS[folded(column["part"])] if column["part"] else KINDS[column["kind"]])
+
+
 def _parser(column: Mapping[str, Any], field: str) -> Any:
-    known = columns_of(KINDS[column["kind"]]).get(field)
+    known = _known(column).get(field)
     return known and known.parser
 
 
@@ -28,7 +35,7 @@ def _label(name: str, parser: cim.Member | None) -> str:
 def rows(columns: list[dict[str, Any]]) -> list[dict[str, Any]]:
     shown = []
     for index, column in enumerate(columns):
-        known, parser = columns_of(KINDS[column["kind"]]), _parser(column, column["field"])
+        known, parser = _known(column), _parser(column, column["field"])
         open_question = (
             column["unknown"] or column["field"] != column["own_field"] or column["unit"] or column["values"]
         )
