@@ -174,6 +174,12 @@ def test_an_engineers_workbook_is_guessed_with_its_curve_and_the_command_reuses_
     assert RegisteredGenerator.objects.get().min_on_time == 90
 
 
+def test_no_field_is_guessed_for_figures_that_cannot_be_converted_to_its_unit(registrar):
+    importing = Importing(registrar, "ID,Ramp up (%/min),Ramp down (MW/hr),Min down time (minutes)\nG1,5,60,30\n")
+    guessed = [column["suggestion"] for column in importing.upload.columns]
+    assert guessed == ["mrid", "", "energy_down_ramp_rate", "min_off_time"]
+
+
 def test_the_command_takes_only_a_mapping_that_is_plainly_meant(mapped, registrar, tmp_path):
     path = written(tmp_path, THEIRS)
     with pytest.raises(CommandError, match=r"There is no mapping 'survy'\. Did you mean 'Survey'"):

@@ -4,6 +4,7 @@ import re
 from difflib import get_close_matches
 
 from marketreg.core.values import folded
+from marketreg.workbench.imports import units
 from marketreg.workbench.imports.tables import Found
 
 # What the trade calls a field, as a pattern for a folded header less its unit. The first that a table can have wins.
@@ -32,7 +33,11 @@ LIKENESS = 0.85
 
 def field_for(table: Found, title: str) -> str:
     taken = set(map(table.own_field, table.titles))
-    free = {name: column for name, column in table.columns.items() if column.parser and name not in taken}
+    free = {
+        name: column
+        for name, column in table.columns.items()
+        if column.parser and name not in taken and _suits(title, column.parser.unit)
+    }
     bare = folded(re.sub(r"[(\[].*", "", title))[:100]
     for name, pattern in USUAL_NAMES.items():
         if name in free and re.fullmatch(pattern, bare):
@@ -40,3 +45,9 @@ def field_for(table: Found, title: str) -> str:
     names = {folded(header): name for name, column in free.items() for header in column.headers}
     match = get_close_matches(bare, names, 1, LIKENESS)
     return names[match[0]] if match else ""
+
+
+def _suits(title: str, unit: str) -> bool:
+    """Whether figures under this header can be had in this unit. Those of "Ramp up (%/min)" cannot be MW/min."""
+    stated = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", title)
+    return not (stated and unit) or units.is_spelling_of(stated[1], unit) or bool(units.named_in(title, unit))

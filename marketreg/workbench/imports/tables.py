@@ -114,7 +114,7 @@ def _table_on(source: Source, sheet: Sheet, options: ImportOptions) -> Found | N
 
 def find(sources: Sequence[Source], options: ImportOptions) -> list[Found]:
     """A file that cannot be read is passed over here, and reported by the import."""
-    found = []
+    found: list[Found] = []
     for source in sources:
         try:
             is_own = any(_own_header(sheet) is not None for sheet in source.sheets)

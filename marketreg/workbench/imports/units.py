@@ -32,11 +32,16 @@ def others(unit: str) -> list[str]:
     return list(FACTORS.get(unit, ()))
 
 
+def is_spelling_of(text: str, unit: str) -> bool:
+    word = "".join(text.casefold().split())
+    return _SPELLINGS.get(word, word) == unit.casefold()
+
+
 def named_in(title: str, unit: str) -> str:
     """The other unit that a header ends with, as in "Capacity (kW)" or "min_up_hours"; or nothing."""
     words = re.findall(r"[^\s_()\[\],]+", title.casefold())
-    last = _SPELLINGS.get(words[-1], words[-1]) if len(words) > 1 else ""
-    return next((other for other in others(unit) if other.casefold() == last), "")
+    last = words[-1] if len(words) > 1 else ""
+    return next((other for other in others(unit) if is_spelling_of(last, other)), "")
 
 
 def converted(number: Decimal, given: str, unit: str) -> Decimal:
