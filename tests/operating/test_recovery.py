@@ -43,9 +43,21 @@ def test_a_backup_that_cannot_be_written_leaves_the_earlier_one_and_no_litter(ma
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    (path := tmp_path / "backup").write_text("earlier")
+    backup.write(path := tmp_path / "backup")
+    earlier = path.read_bytes()
     monkeypatch.setattr(backup.os, "fsync", full)
     for target, cause in ((path, "No space left"), (tmp_path, "not a plain file"), (path / "x", "Not a directory")):
         with pytest.raises(Refused, match=cause):
             backup.write(target)
-    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("backup", "earlier")]
+    assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("backup", earlier)]
+
+
+def test_a_backup_replaces_no_file_of_another_sort(market, tmp_path):
+    (tmp_path / "units.csv").write_text("mrid\nG1\n")
+    with zipfile.ZipFile(tmp_path / "units.xlsx", "w") as workbook:
+        workbook.writestr("xl/workbook.xml", "")
+    for path in tmp_path.iterdir():
+        content = path.read_bytes()
+        with pytest.raises(Refused, match="is not a backup"):
+            backup.write(path)
+        assert path.read_bytes() == content

@@ -26,6 +26,8 @@ def write(path: Path) -> int:
     if path.exists() and not path.is_file():
         raise Refused(f"Cannot write {path}: it is not a plain file.")
     try:
+        if path.exists() and path.stat().st_size and not _is_backup(path):
+            raise Refused(f"Cannot write {path}: it exists, and is not a backup. Give the name of a new file.")
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
             draft = Path(folder) / "draft"
             draft.touch(0o600)
@@ -39,6 +41,14 @@ def write(path: Path) -> int:
     except OSError as cause:
         raise Refused(f"Cannot write {path}: {cause.strerror}.") from None
     return rows
+
+
+def _is_backup(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as bundle:
+            return archive.MANIFEST in bundle.namelist()
+    except zipfile.BadZipFile:
+        return False
 
 
 def _write(file: IO[bytes]) -> int:
