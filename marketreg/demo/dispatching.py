@@ -50,7 +50,7 @@ def delivered(mrid: str, dot: Decimal, last: Decimal, unit: Envelope, random: Ra
 
 
 def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | None]]:
-    """Each instruction, with its reading."""
+    """Each instruction, with its reading, up to the last interval that has ended: the board stays on that one."""
     calendar, envelopes = terms.calendar(), Envelopes()
     # One configuration of a combined-cycle plant runs at a time.
     mrids = sorted(
@@ -59,7 +59,7 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
     envelopes.learn(mrids)
     levels: dict[str, Decimal] = {}
     last_hour, bids, schedule = None, {}, {}
-    for step in range(-hours * 12, 1):
+    for step in range(-hours * 12, 0):
         end = intervals.next_end(now) + step * intervals.INTERVAL
         hour, random = calendar.floor(end - queries.INSTANT), Random(step)
         clock = (end - calendar.start(calendar.day_of(end))) / HOUR
@@ -80,7 +80,7 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
                     "hourly_schedule": schedule[mrid],
                     **target._asdict(),
                 }
-                yield values, reading if end <= now else None
+                yield values, reading
 
 
 def run(users: dict[str, User], now: datetime, hours: int) -> None:

@@ -1,8 +1,11 @@
 from collections import Counter
+from datetime import timedelta
 
 import pytest
 from django.db import transaction
+from django.utils import timezone
 
+from dispatch import queries
 from marketreg import demo
 from resources.models import RESOURCE_CLASSES, ChangeRequest, RegisteredResource
 from tests.files.test_export import content
@@ -18,5 +21,9 @@ def test_the_demo_is_the_same_on_each_run_and_has_every_class_and_status(market)
             assert set(RegisteredResource.objects.values_list("resource_class", flat=True)) == set(RESOURCE_CLASSES)
             statuses = Counter(ChangeRequest.objects.values_list("status", flat=True))
             assert {"Loaded", "Approved", "Submitted", "Draft", "Returned", "Rejected"} <= set(statuses)
+            board = queries.tally(
+                queries.of_interval(None, queries.current_interval(timezone.now() + timedelta(hours=1)))
+            )
+            assert board["compliant"] > 100
             transaction.set_rollback(True)
     assert runs[0] == runs[1]
