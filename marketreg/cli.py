@@ -11,16 +11,17 @@ from importlib.metadata import version
 USAGE = """\
 usage: marketreg COMMAND [options]
 
-  demo      Serve a made-up market, from a home of its own
-  init      Create or upgrade the database and the market's settings
-  serve     Run the web server and the job worker
-  worker    Run the job worker alone
-  user      Create a user, or give one a role
-  token     Print a new API token for a user, or revoke one
-  import    Read registrations, bids, instructions or readings from files
-  export    Write records as CSV, Excel, JSON or RDF
-  backup    Write the whole installation to a file
-  restore   Fill an empty installation from a backup
+  demo       Serve a made-up market, from a home of its own
+  init       Create or upgrade the database and the market's settings
+  serve      Run the web server and the job worker
+  worker     Run the job worker alone
+  user       Create a user, or give one a role
+  token      Print a new API token for a user, or revoke one
+  import     Read registrations, bids, instructions or readings from files
+  export     Write records as CSV, Excel, JSON or RDF
+  backup     Write the whole installation to a file
+  restore    Fill an empty installation from a backup
+  recompute  Work out the derived figures of instructions again
 
 `marketreg COMMAND --help` gives its options, and `marketreg help` lists Django's own commands."""
 
@@ -55,6 +56,8 @@ def _enter_demo_home() -> None:
     for name in (
         "DATABASE_URL",
         "DATABASE_REPLICA_URL",
+        "EMAIL_URL",
+        "MARKETREG_URL",
         "MARKETREG_SECRET_KEY",
         "MARKETREG_HTTPS",
         "MARKETREG_OIDC_ISSUER",

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import datetime
@@ -60,6 +61,16 @@ class ProductCommand(BaseCommand):
         if subcommand in EXPLAINED:
             parser.add_argument("--reason", help="Why, for the audit log.")
         return parser
+
+    def run_from_argv(self, argv: list[str]) -> None:
+        """Django would begin the message with the name of the error's class."""
+        try:
+            super().run_from_argv([*argv[:2], "--traceback", *argv[2:]])
+        except CommandError as problem:
+            if "--traceback" in argv:
+                raise
+            self.stderr.write(f"marketreg: {problem}")
+            sys.exit(problem.returncode)
 
     def run(self, **options: Any) -> None:
         raise NotImplementedError

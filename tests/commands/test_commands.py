@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -7,12 +8,20 @@ from pathlib import Path
 
 import pytest
 
+from marketreg import cli
 from marketreg.core.embedded import server
 from tests.installation import Installation, fetch
 from tests.operating.clusters import family, kill, until
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 UNITS = "mrid,minimum_operating_limit,maximum_operating_limit,market_participant\nA,1,2,P\nB,90,80,P\n"
+
+
+def test_the_demo_leaves_the_real_mail_server_alone(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "environ", {"EMAIL_URL": "smtp://mail.invalid", "MARKETREG_URL": "https://real.invalid"})
+    monkeypatch.setattr(cli.tempfile, "tempdir", str(tmp_path))
+    cli._enter_demo_home()
+    assert set(os.environ) == {"MARKETREG_HOME", "DJANGO_SETTINGS_MODULE"}
 
 
 @pytest.mark.long
@@ -64,7 +73,7 @@ def test_an_installation_from_init_to_export(tmp_path):
             "user trader --role participant --participant NOBODY",
             "init --preset us",
         ):
-            assert here.run(*wrong.split(), status=2).stderr, wrong
+            assert re.search(r"(?m)^marketreg\b.*: ", here.run(*wrong.split(), status=2).stderr), wrong
     assert not (here.home / "postgres/postmaster.pid").exists()
 
 
