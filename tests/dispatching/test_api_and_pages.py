@@ -231,6 +231,17 @@ def test_a_participant_sees_no_dispatch_of_another(a_day, trader):
     assert browser.get(f"{PAGES}issue/").status_code == 403
 
 
+def test_the_preview_of_an_instruction_says_what_holds_it_back(dispatcher):
+    def preview(desired):
+        wish = {"resource": "G1", "desired_mw": desired, "instruction_time": time(5).isoformat(), "reason": "Trial"}
+        text = signed_in(dispatcher).post(f"{PAGES}issue/", wish).text
+        return "The target would be" in text, "on the way to" in text, "outside its limits" in text
+
+    assert [preview(50), preview(5000)] == [(True, False, False), (True, False, True)]
+    measure(reading(0, 20))
+    assert preview(50) == (True, True, False)
+
+
 def test_a_participant_answers_in_the_browser(dispatcher, trader):
     instruct(dot(5, 50, "IMP"))
     browser, page = signed_in(trader), f"{PAGES}{queries.to_follow(None).get().pk}/change/"
