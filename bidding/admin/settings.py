@@ -11,6 +11,7 @@ from bidding.models import BidMarket, BidPriceCap
 from bidding.models.enums import Product
 from bidding.operations import recheck
 from marketreg.core.admin import sidebar
+from marketreg.core.values import plain
 from resources.admin.market import SettingAdmin
 
 
@@ -42,9 +43,19 @@ class MarketAdmin(BidSettingAdmin):
     )
 
 
+def _price_column(name: str) -> Any:
+    @admin.display(description=name.replace("_", " "), ordering=name)
+    def cell(cap: BidPriceCap) -> str | None:
+        price = getattr(cap, name)
+        return None if price is None else f"{plain(price)} $/MWh"
+
+    cell.__name__ = name
+    return cell
+
+
 @admin.register(BidPriceCap)
 class CapAdmin(BidSettingAdmin):
-    list_display = ("__str__", "effective_from", "floor", "soft_cap", "hard_cap")
+    list_display = ("__str__", "effective_from", *map(_price_column, ("floor", "soft_cap", "hard_cap")))
 
 
 sidebar.add("Settings", 90, dict.fromkeys([BidMarket, BidPriceCap]), collapsed=True)

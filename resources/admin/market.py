@@ -1,21 +1,32 @@
 """Pages for the market's settings, which only an admin changes."""
 
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.db import models
 from django.http import HttpRequest
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import AuditedAdmin
 from marketreg.core.models import Role
+from marketreg.core.values import plain
 from resources.models import Affiliation, ApprovalStage, Holiday, LeadTime, MarketProfile
 from resources.models.sections import SECTIONS
 
 
+class PlainDecimalField(forms.DecimalField):
+    """Shows 2000, where the database gives 2000.000000."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return plain(value) if isinstance(value, Decimal) else value
+
+
 class SettingAdmin(AuditedAdmin):
     editors = (Role.ADMIN,)
+    formfield_overrides = {models.DecimalField: {"form_class": PlainDecimalField}}
 
 
 class RemovableSettingAdmin(SettingAdmin):

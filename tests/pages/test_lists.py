@@ -1,11 +1,13 @@
 import pytest
 
+from bidding.models import BidPriceCap
 from marketreg.core.admin import paging
+from marketreg.core.models import User
 from resources.admin import links
 from resources.admin.registrations import ResourceAdmin
 from resources.models import MarketParticipant, RegisteredLoad
-from tests.clients import signed_in
-from tests.factories import change, load, participant_user, propose, unit
+from tests.clients import inputs, signed_in
+from tests.factories import change, load, participant_user, propose, staff, unit
 
 
 def test_lists_search_and_filter(registrar):
@@ -72,3 +74,19 @@ def test_a_page_has_each_thing_once_where_the_templates_are_found_twice(registra
     text = signed_in(registrar).get("/admin/resources/registeredgenerator/").text
     things = ("Export Excel", "keyboard.js", "Skip to the page", "registeredgenerator/add/")
     assert [text.count(thing) for thing in things] == [1, 1, 1, 1]
+
+
+def test_price_caps_are_shown_as_people_write_them(market):
+    browser, caps = signed_in(staff("admin")), "/admin/bidding/bidpricecap/"
+    assert ">-150 $/MWh<" in browser.get(caps).text
+    assert inputs(browser.get(f"{caps}{BidPriceCap.objects.get().pk}/change/"))["hard_cap"] == "2000"
+
+
+def test_a_user_is_added_with_an_address_and_no_password_for_single_sign_on(market):
+    sent = {"username": "new", "email": "new@example.org", "roles": "reader", "usable_password": "false"}
+    browser = signed_in(staff("admin"))
+    page = browser.get("/admin/core/user/add/")
+    assert sent.keys() - {"roles"} <= inputs(page).keys()
+    browser.post("/admin/core/user/add/", sent)
+    user = User.objects.get(username="new")
+    assert (user.email, user.has_usable_password()) == ("new@example.org", False)

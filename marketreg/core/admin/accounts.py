@@ -33,7 +33,7 @@ class UserAdmin(DjangoUserAdmin, AuditedAdmin):
     fieldsets = (
         (None, {"fields": ("username", "password", "first_name", "last_name", "email", "roles", "is_active")}),
     )
-    add_fieldsets = ((None, {"fields": ("username", "password1", "password2", "roles")}),)
+    add_fieldsets = ((None, {"fields": ("username", "usable_password", "password1", "password2", "email", "roles")}),)
 
 
 @admin.register(ImportedFile)
