@@ -151,13 +151,14 @@ def _kind(sheet: Sheet, header: int, options: ImportOptions) -> Kind:
 def likeliest_kind(titles: Iterable[str], names: Mapping[Kind, Mapping[str, str]]) -> Kind:
     """The kind that knows most of these folded headers; `names` has the column that each header is, by kind.
 
-    Resources win a tie, and win if the other explains no more than it leaves unknown: a fleet under its owner's
-    headers is not a table of nodes because one of them is "Type".
+    Resources win a tie. With no `resource` column, they also win if the other explains no more than it leaves unknown:
+    a fleet under its owner's headers is not a table of nodes because one of them is "Type".
     """
     headers = set(titles) - {""}
     best = max((ALL_RESOURCES, *names), key=lambda kind: len(set(map(names[kind].get, headers)) - {None}))
     unexplained = headers - names[ALL_RESOURCES].keys()
-    return best if 2 * len(unexplained & names[best].keys()) > len(unexplained) else ALL_RESOURCES
+    explained = unexplained & names[best].keys()
+    return best if "resource" in explained or 2 * len(explained) > len(unexplained) else ALL_RESOURCES
 
 
 @cache

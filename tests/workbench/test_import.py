@@ -205,6 +205,13 @@ def test_a_fleet_is_not_taken_for_nodes_because_it_has_a_type(registrar, tmp_pat
     assert any("taken for aggregate-nodes" in each.message for each in found)
 
 
+def test_a_table_about_resources_is_not_taken_for_a_fleet(market):
+    importing = Importing(
+        staff("dispatcher"), "resource,measured_at,Output,Quality,Meter\nG1,2026-03-01 10:05,1,ok,M\n"
+    )
+    assert {column["kind"] for column in importing.upload.columns} == {"readings"}
+
+
 def test_a_dispatchers_readings_are_mapped_and_stored_only_on_submission(market):
     load(unit())
     importing = Importing(staff("dispatcher"), "Unit,When,Output (kW)\nG1,2026-03-01 10:05,1500\n", kind="readings")
