@@ -53,6 +53,12 @@ def test_an_admin_unlocks_a_name(registrar, boss):
     assert logged()[-2:] == [("unlocked", "registrar"), ("signed in", "registrar")]
 
 
+def test_an_admin_turns_a_password_off(registrar, boss):
+    act_on(registrar, "turn_off_password", boss)
+    assert logged()[-1] == ("changed", "registrar")
+    assert who(attempt()[0]) is None
+
+
 def test_what_is_typed_as_an_unknown_name_is_not_kept(market):
     for name in ("a password in the wrong box", "x" * 1000, "\x00", ""):
         assert attempt("wrong", name)[1].status_code == 200

@@ -1,4 +1,4 @@
-"""Adds to the users' page what an admin does for someone who cannot sign in."""
+"""Adds to the users' page what an admin does about how someone signs in."""
 
 from allauth.mfa.models import Authenticator
 from allauth.socialaccount.models import SocialAccount
@@ -15,7 +15,7 @@ admin.site.unregister(User)
 
 @admin.register(User)
 class AccountAdmin(UserAdmin):
-    actions = ("unlock", "remove_codes", "unlink")
+    actions = ("unlock", "remove_codes", "unlink", "turn_off_password")
 
     @admin.action(description="Unlock", permissions=["change"])
     def unlock(self, request: HttpRequest, users: QuerySet[User]) -> None:
@@ -32,3 +32,10 @@ class AccountAdmin(UserAdmin):
     def unlink(self, request: HttpRequest, users: QuerySet[User]) -> None:
         SocialAccount.objects.filter(user__in=users).delete()
         self.message_user(request, "Their next single sign-on finds them by e-mail address.", "success")
+
+    @admin.action(description="Turn the password off", permissions=["change"])
+    def turn_off_password(self, request: HttpRequest, users: QuerySet[User]) -> None:
+        for user in users:
+            user.set_unusable_password()
+            user.save(update_fields=["password"])
+        self.message_user(request, "They can sign in only by single sign-on, until they get a new password.", "success")
