@@ -1,11 +1,13 @@
 import pytest
 
+from bidding.models import BidPriceCap
 from marketreg.core.admin import paging
+from marketreg.core.models import User
 from resources.admin import links
 from resources.admin.registrations import ResourceAdmin
 from resources.models import MarketParticipant, RegisteredLoad
-from tests.clients import signed_in
-from tests.factories import change, load, participant_user, propose, unit
+from tests.clients import inputs, signed_in
+from tests.factories import change, load, participant_user, propose, staff, unit
 
 
 def test_lists_search_and_filter(registrar):
@@ -60,3 +62,31 @@ def test_the_queue_holds_what_this_user_can_decide(registrar, approver, monitor)
     propose(registrar, unit(name="y"), submit=False)
     for user, waiting in ((approver, {plain, costly}), (monitor, {costly}), (registrar, set())):
         assert set(signed_in(user).get(links.request_list(turn="mine")).context["cl"].result_list) == waiting
+
+
+def test_a_page_has_each_thing_once_where_the_templates_are_found_twice(registrar, settings):
+    """In a wheel they are also the app's own, so one that extended its namesake would extend itself first."""
+    load(unit())
+    [engine] = settings.TEMPLATES
+    loaders = [("django.template.loaders.filesystem.Loader", engine["DIRS"]) for _ in range(2)]
+    options = engine["OPTIONS"] | {"loaders": [*loaders, "django.template.loaders.app_directories.Loader"]}
+    settings.TEMPLATES = [engine | {"APP_DIRS": False, "OPTIONS": options}]
+    text = signed_in(registrar).get("/admin/resources/registeredgenerator/").text
+    things = ("Export Excel", "keyboard.js", "Skip to the page", "registeredgenerator/add/")
+    assert [text.count(thing) for thing in things] == [1, 1, 1, 1]
+
+
+def test_price_caps_are_shown_as_people_write_them(market):
+    browser, caps = signed_in(staff("admin")), "/admin/bidding/bidpricecap/"
+    assert ">-150 $/MWh<" in browser.get(caps).text
+    assert inputs(browser.get(f"{caps}{BidPriceCap.objects.get().pk}/change/"))["hard_cap"] == "2000"
+
+
+def test_a_user_is_added_with_an_address_and_no_password_for_single_sign_on(market):
+    sent = {"username": "new", "email": "new@example.org", "roles": "reader", "usable_password": "false"}
+    browser = signed_in(staff("admin"))
+    page = browser.get("/admin/core/user/add/")
+    assert sent.keys() - {"roles"} <= inputs(page).keys()
+    browser.post("/admin/core/user/add/", sent)
+    user = User.objects.get(username="new")
+    assert (user.email, user.has_usable_password()) == ("new@example.org", False)
