@@ -48,7 +48,7 @@ def foresee(*, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> 
     """Warn the approver of each open bid that a change would make invalid."""
     warnings = []
     for bid, _, findings in _judged(timelines, now):
-        if causes := [finding.message for finding in findings if finding.is_error]:
+        if causes := list(dict.fromkeys(finding.message for finding in findings if finding.is_error)):
             subject = f"the {bid.market_type} bid from {show_time(bid.start_time)}"
             message = f"Approval would invalidate {subject}. {' '.join(causes[:2])}"
             warnings.append(warning("request.open-bid", message, mrid=bid.resource_id, details={"bid": bid.mrid}))

@@ -90,7 +90,7 @@ def _type(member: cim.Member, names: Mapping[Any, str]) -> str:
         where = f"`{names[target]}`" if target in names else cim.class_name(target)
         return f"{'mrids' if isinstance(member, cim.Links) else 'mrid'} of {where}"
     if isinstance(member, cim.Choice):
-        return " ".join(f"`{literal}`" for literal in member.labels)
+        return member.listed("`")
     if isinstance(member, cim.Points):
         return f"points of {', '.join(map(str, member.axes))}"
     return next((words for field, words in _TYPES if isinstance(member, field)), "text")

@@ -36,11 +36,15 @@ def folded(name: Any) -> str:
     return "".join(filter(str.isalnum, str(name).casefold()))
 
 
-def nearest(name: str, known: Any) -> str:
-    """A sentence that suggests the closest known name, or nothing if none is close."""
+def closest(name: str, known: Any) -> str | None:
     by_folded = {folded(candidate): candidate for candidate in known}
     match = get_close_matches(folded(name)[:100], by_folded, n=1, cutoff=0.65)
-    return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
+    return by_folded[match[0]] if match else None
+
+
+def nearest(name: str, known: Any) -> str:
+    """A sentence that suggests the closest known name, or nothing if none is close."""
+    return f" Did you mean '{match}'?" if (match := closest(name, known)) else ""
 
 
 def parse_text(raw: Any) -> str:

@@ -70,7 +70,7 @@ def test_a_choice_is_read_from_its_literal_or_its_label():
     field = cim.Choice(choices=UnitType)
     assert [field.parse(text) for text in ("GTUR", "gtur", " Gas  Turbine", "-")] == ["GTUR", "GTUR", "GTUR", None]
     assert cim.Choice(choices=RmrCondition).parse(1.0) == "1"
-    with pytest.raises(BadValue, match="not one of: N, 1, 2"):
+    with pytest.raises(BadValue, match=r"not one of: N \(Not RMR\), 1 \(Condition 1\), 2"):
         cim.Choice(choices=RmrCondition).parse("-1")
 
 

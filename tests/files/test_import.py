@@ -281,3 +281,10 @@ def test_ids_that_a_data_tool_wrote_with_a_point_are_whole_numbers_in_outside_la
 
 def test_a_table_about_resources_is_not_taken_for_registrations_by_its_mrid_column(run):
     assert rules(run("mrid,resource,name\nB1,G1,x\n").findings) == ["file.layout"]
+
+
+def test_a_suggested_column_comes_with_its_unit_and_a_refused_choice_with_its_labels(market, tmp_path):
+    report = import_files(written(tmp_path, "mrid,Min on time (h),unit_type\nA,4,Sun\n"))
+    column, choice = (finding.message for finding in report.findings)
+    assert column.endswith("Did you mean 'min_on_time'? Its figures must be in min.")
+    assert "PHOT (Photovoltaic)" in choice

@@ -231,8 +231,15 @@ class Choice(Declared, models.CharField):
         text = ("Yes" if raw else "No") if isinstance(raw, bool) else values.parse_text(raw)
         # Folding drops punctuation, which would turn -1 into the literal 1.
         if text.startswith("-") or folded(text) not in self._literals:
-            raise BadValue(f"{quoted(raw)} is not one of: {', '.join(self.labels)}.")
+            raise BadValue(f"{quoted(raw)} is not one of: {self.listed()}.")
         return self._literals[folded(text)]
+
+    def listed(self, mark: str = "") -> str:
+        """Each literal between marks, with its label where that says more."""
+        return ", ".join(
+            f"{mark}{literal}{mark}" + ("" if folded(label) == folded(literal) else f" ({label})")
+            for literal, label in self.labels.items()
+        )
 
     def show(self, value: Any) -> str:
         return self.labels.get(value, value)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from itertools import compress, filterfalse, islice, repeat
+from itertools import compress, filterfalse, islice, repeat, zip_longest
 from typing import Any, NamedTuple
 
 from marketreg.core import cim
@@ -17,7 +17,7 @@ from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place, error, warning
 from marketreg.core.schema import Values, unreadable
-from marketreg.core.values import BadValue, folded, nearest, parse_number, quoted
+from marketreg.core.values import BadValue, closest, folded, nearest, parse_number, quoted
 
 # The spelling of a column is judged from this many rows, so that a long table is read in flat memory.
 EVIDENCE_ROWS = 100_000
@@ -118,9 +118,15 @@ class Table:
             elif name:
                 positions[name] = index
             elif self.closed and not is_empty(title):
-                message = f"There is no column {quoted(title)}.{nearest(str(title), self.columns)}"
+                message = f"There is no column {quoted(title)}.{self._suggestion(str(title))}"
                 self.findings.append(error("file.unknown-column", message, field=quoted(title)[1:-1], place=place))
         return positions
+
+    def _suggestion(self, title: str) -> str:
+        """With the unit, or a column of hours might be renamed to a field of minutes."""
+        name = closest(title, self.columns)
+        unit = name and getattr(self.columns[name].parser, "unit", "")
+        return nearest(title, [name] if name else []) + (f" Its figures must be in {unit}." if unit else "")
 
     def _filled_rows(self) -> Iterator[tuple[int, Row, bool]]:
         """Each row that is neither padding nor the header again, with its index and whether it fills just one cell."""
@@ -188,10 +194,10 @@ class Table:
         parsers = {name: self.columns[name].parser for name in self.positions}
         judged = {name: set[str]() for name, p in parsers.items() if isinstance(p, cim.Bounded | cim.DateTime)}
         rows = islice(self._filled_rows(), EVIDENCE_ROWS if judged else 0)
-        while batch := [row for _, row, _ in islice(rows, 2000)]:
+        while batch := [row for _, row, _ in islice(rows, _BATCH_ROWS)]:
+            columns = dict(enumerate(zip_longest(*batch)))
             for name, texts in judged.items():
-                at = self.positions[name]
-                texts.update([row[at] for row in batch if at < len(row) and isinstance(row[at], str)])
+                texts.update(filter(str.__instancecheck__, columns.get(self.positions[name], ())))
 
         def cells(name: str) -> list[Any]:
             """Of the numbers that can only have a decimal point, one is evidence enough."""
