@@ -75,7 +75,7 @@ PROXIES = _count("MARKETREG_PROXIES", int(_https))
 RATE_LIMIT = _count("MARKETREG_RATE_LIMIT", 60_000)
 ANONYMOUS_RATE_LIMIT = _count("MARKETREG_ANONYMOUS_RATE_LIMIT", 1200)
 WEBHOOK_NETWORKS = _networks("MARKETREG_WEBHOOK_NETWORKS")
-WEB_THREADS = _count("MARKETREG_THREADS", 8, least=1)
+WEB_THREADS = _count("MARKETREG_THREADS", 4, least=1)
 
 DATABASES: dict[str, dict[str, Any]] = {
     "default": _outside("DATABASE_URL")
@@ -86,6 +86,8 @@ if _replica := _outside("DATABASE_REPLICA_URL"):
 for _database in DATABASES.values():
     # Each thread keeps its connection. A pool would make requests wait out its retries while the database is down.
     _database.update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
+    # For `core.statements`. Django's own queries are never prepared.
+    _database.setdefault("OPTIONS", {}).setdefault("prepare_threshold", 5)
 # Routes whose GET writes nothing, and may take long. They read the replica.
 REPORTS = {
     "compliance-list",

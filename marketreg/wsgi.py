@@ -1,11 +1,11 @@
 import gc
 import io
 import os
-from importlib import import_module
 from typing import Any
 
 from django.conf import settings
 from django.core.wsgi import get_wsgi_application
+from django.urls import reverse
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "marketreg.settings")
 _django = get_wsgi_application()
@@ -13,8 +13,8 @@ _django = get_wsgi_application()
 from marketreg import server  # noqa: E402 (these need the settings)
 from marketreg.operating import tally  # noqa: E402
 
-# Load every view before the first request. None of that is ever garbage, so the collector need not pause to search it.
-import_module(settings.ROOT_URLCONF)
+# Load every route before the first request. None of that is ever garbage, so the collector need not pause to search it.
+reverse("home")
 gc.freeze()
 tally.keep_saving()
 if os.environ.get("MARKETREG_SUPERVISED"):

@@ -9,7 +9,7 @@ from django.db import connection, models
 
 from marketreg.core import exact_json, timestamps
 from marketreg.core.schema import Part, Values, schema_of
-from marketreg.core.statements import Compiled, Unseen, array
+from marketreg.core.statements import Compiled, Unseen, array, fetch
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -91,11 +91,10 @@ def _held(parts: list[Part], owners: Collection[int]) -> list[Part]:
         f"EXISTS (SELECT FROM {quote(part.model._meta.db_table)} WHERE {quote(str(part.link.column))} = ANY(ids))"
         for part in parts
     )
-    with connection.cursor() as cursor:
-        # OFFSET 0 keeps the planner from weighing every id for every table.
-        given = "(SELECT CAST(%s AS bigint[]) OFFSET 0) AS owners (ids)"
-        cursor.execute(f"SELECT {', '.join(tests)} FROM {given}", [array(owners)])
-        return list(compress(parts, cursor.fetchone()))
+    # OFFSET 0 keeps the planner from weighing every id for every table.
+    statement = f"SELECT {', '.join(tests)} FROM (SELECT CAST(%s AS bigint[]) OFFSET 0) AS owners (ids)"
+    [found] = fetch(statement, [array(owners)], size=len(owners))
+    return list(compress(parts, found))
 
 
 @lru_cache(maxsize=500)

@@ -1,13 +1,17 @@
-"""Queries that are compiled once. For a few rows, the ORM takes longer to write the SQL than PostgreSQL to run it."""
+"""Queries that are compiled and planned once. For a few rows, either takes longer than running them."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+import psycopg
 from django.db import DEFAULT_DB_ALIAS, connection, models
 
 from marketreg.core import timestamps
+
+# A plan that is kept was made for about so many records, and may be a poor one for thousands.
+FEW = 10
 
 
 class Argument(models.Expression):
@@ -49,6 +53,17 @@ def array(values: Iterable[Any]) -> Any:
     return f"{{{','.join(map(str, values))}}}" if set(map(type, values)) == {int} else values
 
 
+def fetch(sql: str, parameters: Sequence[Any], *, size: int) -> list[Any]:
+    """The rows of a SELECT whose text seldom changes. For a few records, the connection keeps its plan too."""
+    with connection.cursor() as cursor:
+        if size <= FEW:
+            # Django's own cursor writes the parameters into the text, and so cannot prepare it.
+            cursor.cursor = psycopg.Cursor(connection.connection)
+        timestamps.in_bulk(cursor)
+        cursor.execute(sql, parameters)
+        return cursor.fetchall()
+
+
 class Compiled:
     """Decorates a function that returns a `values_list`, and makes it return the rows.
 
@@ -68,11 +83,13 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> list[Sequence[Any]]:
         sql, parameters, converters = self._plan
-        given = [array(each) if isinstance(each, Collection) and type(each) is not str else each for each in arguments]
-        with connection.cursor() as cursor:
-            timestamps.in_bulk(cursor)
-            cursor.execute(sql, [given[each.position] if isinstance(each, Argument) else each for each in parameters])
-            rows = cursor.fetchall()
+        lists = [at for at, each in enumerate(arguments) if isinstance(each, Collection) and type(each) is not str]
+        given = [array(each) if at in lists else each for at, each in enumerate(arguments)]
+        rows = fetch(
+            sql,
+            [given[each.position] if isinstance(each, Argument) else each for each in parameters],
+            size=max((len(arguments[at]) for at in lists), default=1),
+        )
         if converters:
             rows = list(map(list, rows))
         for index, (functions, expression) in converters.items():
