@@ -108,6 +108,14 @@ class Endpoint(ViewSet):
         with transaction.atomic():
             return idempotency.once(request, self.user, partial(handler, request, **kwargs))
 
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
+        """A response lies in a cycle with its view, and would hold all its records until the next collection."""
+        response = super().finalize_response(request, response, *args, **kwargs)
+        if isinstance(response, Response):
+            response.render()
+            response.data = None
+        return response
+
     def arguments(self, known: Mapping[str, cim.Member]) -> Values:
         """The members of a body that is one object, over any that the query gives."""
         if not isinstance(self.request.data, Mapping):
