@@ -56,8 +56,8 @@ def array(values: Iterable[Any]) -> Any:
 def fetch(sql: str, parameters: Sequence[Any], *, size: int) -> list[Any]:
     """The rows of a SELECT whose text seldom changes. For a few records, the connection keeps its plan too."""
     with connection.cursor() as cursor:
-        if size <= FEW:
-            # Django's own cursor writes the parameters into the text, and so cannot prepare it.
+        if size <= FEW and not connection.queries_logged:
+            # Django's own cursor cannot prepare a statement, and its log of queries cannot show one that is prepared.
             cursor.cursor = psycopg.Cursor(connection.connection)
         timestamps.in_bulk(cursor)
         cursor.execute(sql, parameters)
