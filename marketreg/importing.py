@@ -22,13 +22,19 @@ UNKNOWN_LAYOUT = (
 NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the namespace {CIM} or {CIM16}."
 
 
-def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
+def open_paths(paths: Sequence[Path], options: ImportOptions) -> tuple[list[Source], Report]:
+    """What could be opened, and a report of what could not."""
     report, sources = Report(), []
     for path in paths:
         try:
             sources += open_path(path, encoding=options.encoding)
         except Unreadable as problem:
             report.findings.append(problem.finding)
+    return sources, report
+
+
+def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
+    sources, report = open_paths(paths, options)
     return import_sources(sources, options, report)
 
 

@@ -11,7 +11,6 @@ from marketreg.core import cim
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import ABSENT, Sheet, Source
 from marketreg.core.files.tables import Column, Table, column, declared_columns, find_header
-from marketreg.core.findings import has_errors
 from marketreg.core.values import local, parse_time
 from resources.journal.layouts import layout_of
 
@@ -65,8 +64,7 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
         table = Table(sheet, header, _columns(), options, key="resource", range_rule="bid.range")
         offers = rows.offers_of(table.records(), calendar, model)
         found.findings += table.findings
-        # A column that is not understood may be a price or a limit, so no bid is taken without it unasked.
-        if has_errors(table.findings) and not options.skip_invalid:
+        if table.is_refused:
             found.findings += [finding for offer in offers for finding in offer.findings]
             found.skipped += len(offers)
         else:

@@ -9,7 +9,6 @@ from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.rdf import reading
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Record, Table, declared_columns, find_header
-from marketreg.core.findings import has_errors
 from marketreg.core.schema import unreadable
 from marketreg.core.values import BadValue
 
@@ -42,12 +41,9 @@ def read(source: Source, options: ImportOptions, report: Report) -> Iterator[Rec
     for sheet in source.sheets:
         if (header := _header(sheet, options)) is not None:
             table = Table(sheet, header, declared_columns(REPLIES.columns | FIELDS), options, key="resource")
-            rows = list(table.records())
+            rows = list(table.accepted_records(report))
             report.findings += table.findings
-            if has_errors(table.findings) and not options.skip_invalid:
-                report.counts["skipped"] += len(rows)
-            else:
-                yield from rows
+            yield from rows
 
 
 def _from_graph(reader: reading.Reader, report: Report) -> Iterator[Record]:

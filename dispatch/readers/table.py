@@ -6,7 +6,6 @@ from dispatch.kinds import DOTS, READINGS
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Record, Table, declared_columns, find_header
-from marketreg.core.findings import has_errors
 
 KINDS = {kind.name: kind for kind in (DOTS, READINGS)}
 HEADERS = {"dots": ("resource", "instruction_time", "dot"), "readings": ("resource", "measured_at")}
@@ -27,9 +26,5 @@ def read(source: Source, kind: str, options: ImportOptions, report: Report) -> I
         if (header := _header(sheet, kind, options)) is None:
             continue
         table = Table(sheet, header, declared_columns(KINDS[kind].columns), options, key="resource")
-        # A column that is not understood may be `binding`, so no row is taken without it unasked.
-        if has_errors(table.findings) and not options.skip_invalid:
-            report.counts["skipped"] += sum(1 for _ in table.records())
-        else:
-            yield from table.records()
+        yield from table.accepted_records(report)
         report.findings += table.findings

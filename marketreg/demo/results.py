@@ -1,9 +1,10 @@
 """A few market results for the present hour, and a trade that waits for its buyer beside one that is matched."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from bidding.trades import TRADES
+from bidding.trading_day import HOUR
 from dispatch import queries
 from dispatch.result_kinds import RESULTS
 from marketreg.core.files.tables import Record
@@ -12,8 +13,6 @@ from marketreg.core.models import Role, User
 from marketreg.demo.fleet import OWN_PARTICIPANT
 from resources.journal import recording
 from resources.journal.kinds import JournalKind
-
-HOUR = timedelta(hours=1)
 
 
 def _record(kind: JournalKind, rows: list[dict[str, Any]], user: User | None) -> None:

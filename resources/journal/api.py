@@ -47,9 +47,9 @@ class JournalEndpoint(SeriesEndpoint):
     kind: ClassVar[JournalKind]
 
     def describe_create(self) -> Operation:
-        entry, any_success = record_shape(self.kind), "2XX"
+        entry = record_shape(self.kind)
         summary = f"Record or correct {self.kind.model._meta.verbose_name_plural}; each stands or falls alone"
-        return Operation(summary, Named("Recorded", OUTCOME), {}, {"anyOf": [entry, array(entry)]}, any_success)  # type: ignore[arg-type]
+        return Operation(summary, Named("Recorded", OUTCOME), {}, {"anyOf": [entry, array(entry)]}, "2XX")
 
     def create(self, request: Request) -> Response:
         recording.require_writer(self.kind, self.user)

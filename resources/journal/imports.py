@@ -10,7 +10,7 @@ from marketreg.core.files.rdf.reading import Reader, holds
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Record, Table, declared_columns
 from marketreg.core.files.unreadable import Unreadable
-from marketreg.core.findings import Forbidden, error, has_errors
+from marketreg.core.findings import Forbidden, error
 from marketreg.core.models import ImportedFile
 from resources.journal import recording
 from resources.journal.kinds import JournalKind, journals
@@ -66,11 +66,7 @@ def _deliveries(
 def _rows(sheet: Sheet, header: int, kind: JournalKind, options: ImportOptions, report: Report) -> Iterator[Record]:
     table = Table(sheet, header, declared_columns(kind.columns), options, key=kind.model.natural_key[0])
     try:
-        # A column that is not understood may be part of the key, so no row is taken without it unasked.
-        if has_errors(table.findings) and not options.skip_invalid:
-            report.counts["skipped"] += sum(1 for _ in table.records())
-        else:
-            yield from table.records()
+        yield from table.accepted_records(report)
     except Unreadable as problem:
         report.findings.append(problem.finding)
     report.findings += table.findings

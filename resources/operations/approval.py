@@ -21,24 +21,24 @@ from resources.signals import consequences_wanted, dependants_wanted
 MOST_CHECKED_ON_SIGHT = 1000
 
 
-def current_findings(
-    request: ChangeRequest, viewer: User | None = None, *, shown: Collection[str] = (), first_page: bool = True
-) -> list[Finding]:
+def current_findings(request: ChangeRequest, viewer: User | None = None) -> list[Finding]:
     """What stands in the way of an open request now; or what was found when a closed one was last checked.
 
     A viewer on the operator's staff is also told what else the request would affect, such as open bids.
-    `shown` names the resources in view, which are checked afresh however large the request is.
     """
     if not request.is_open:
         return request.findings
-    mrids = _to_check(request, viewer, shown, first_page) if request.change_count > MOST_CHECKED_ON_SIGHT else None
+    mrids = _to_check(request, viewer, (), first_page=True) if request.change_count > MOST_CHECKED_ON_SIGHT else None
     return _checked(request, viewer, mrids, request.findings)
 
 
 def findings_in_view(
     request: ChangeRequest, viewer: User | None = None, *, shown: Collection[str] = (), first_page: bool = True
 ) -> tuple[list[Finding], ledger.Elsewhere]:
-    """As `current_findings`, but a large request's stored warnings about resources out of view come apart, in brief."""
+    """As `current_findings`, but a large request's stored warnings about resources out of view come apart, in brief.
+
+    `shown` names the resources in view, which are checked afresh however large the request is.
+    """
     if request.change_count <= MOST_CHECKED_ON_SIGHT:
         return current_findings(request, viewer), {}
     if not request.is_open:

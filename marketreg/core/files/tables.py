@@ -12,10 +12,10 @@ from marketreg.core.files import spelling
 from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.cell_text import ERRORS, unguard_formula
 from marketreg.core.files.column_reader import ColumnReader
-from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.files.unreadable import Unreadable
-from marketreg.core.findings import Finding, Place, error, warning
+from marketreg.core.findings import Finding, Place, error, has_errors, warning
 from marketreg.core.schema import Values, unreadable
 from marketreg.core.values import BadValue, closest, folded, nearest, parse_number, quoted
 
@@ -238,6 +238,18 @@ class Table:
             if not batch:
                 return
             yield from self._records_of(batch, readers)
+
+    @property
+    def is_refused(self) -> bool:
+        """A column that is not understood may be a key, a price or a limit, so no row is taken without it unasked."""
+        return has_errors(self.findings) and not self.options.skip_invalid
+
+    def accepted_records(self, report: Report) -> Iterator[Record]:
+        """The records. Those of a refused table are only counted, as skipped."""
+        if self.is_refused:
+            report.counts["skipped"] += sum(1 for _ in self.records())
+        else:
+            yield from self.records()
 
     def _records_of(self, batch: list[tuple[int, Row]], readers: dict[str, ColumnReader]) -> Iterable[Record]:
         """Column by column, which leaves most of the looping to compiled code."""

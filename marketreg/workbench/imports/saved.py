@@ -6,9 +6,7 @@ from pathlib import Path
 from django.db.models import Q, QuerySet
 
 from marketreg import importing
-from marketreg.core.files.opening import open_path
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.models import User
 from marketreg.workbench.imports import mapping, tables
 from marketreg.workbench.imports.options import OF_LAYOUT
@@ -42,11 +40,6 @@ def use(upload: Upload, saved: SavedMapping) -> None:
 
 
 def import_paths(paths: Sequence[Path], options: ImportOptions, saved: SavedMapping) -> Report:
-    report, sources = Report(), []
-    for path in paths:
-        try:
-            sources += open_path(path, encoding=options.encoding)
-        except Unreadable as problem:
-            report.findings.append(problem.finding)
+    sources, report = importing.open_paths(paths, options)
     sources = mapping.apply_all(tables.find(sources, options), sources, saved.mapping, options, report)
     return importing.import_sources(sources, options, report)
