@@ -8,6 +8,8 @@ from procrastinate.contrib.django import app
 
 from marketreg.core.models import IdempotentCall
 
+# For jobs that may take minutes. They have threads of their own, so that they never hold up the others.
+BULK_QUEUE = "bulk"
 IDEMPOTENCY_KEYS_LAST = timedelta(days=7)
 
 

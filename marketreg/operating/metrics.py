@@ -1,5 +1,6 @@
 """Figures for Prometheus. They are of the whole installation, whichever machine is asked."""
 
+import math
 import re
 from collections.abc import Iterator
 from datetime import timedelta
@@ -19,7 +20,7 @@ from marketreg.core.models import STAFF, User
 from marketreg.operating import tally
 from marketreg.operating.feed import order
 from marketreg.operating.models import Delivery, Metric
-from marketreg.operating.worker import SECONDS_TO_STALL
+from marketreg.operating.worker import JOBS_AT_ONCE, SECONDS_TO_STALL
 from resources.models import ChangeRequest
 from resources.models.requests import OPEN
 
@@ -65,8 +66,9 @@ def lines() -> Iterator[str]:
     yield from _gauge("feed_position", "The id of the latest event.", order.publish())
     yield from _gauge("change_requests", "Open change requests.", _by_status(ChangeRequest, *OPEN))
     yield from _gauge("jobs", "Jobs that have not succeeded.", _by_status(ProcrastinateJob, "todo", "doing", "failed"))
+    # A job process is entered once for each queue.
     alive = ProcrastinateWorker.objects.filter(last_heartbeat__gt=now - timedelta(seconds=SECONDS_TO_STALL))
-    yield from _gauge("workers", "Job workers that are alive.", alive.count())
+    yield from _gauge("workers", "Job workers that are alive.", math.ceil(alive.count() / len(JOBS_AT_ONCE)))
     yield from _gauge("webhook_deliveries", "Deliveries not made.", _by_status(Delivery, "Pending", "Failed"))
     oldest = Delivery.objects.filter(due_at__lte=now, webhook__is_active=True).aggregate(at=Min("due_at"))["at"]
     yield from _gauge("webhook_delay_seconds", "The longest wait past due.", (now - (oldest or now)).total_seconds())

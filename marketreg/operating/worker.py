@@ -4,16 +4,19 @@ import asyncio
 import logging
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Any
 
 from django.db import connection
-from procrastinate import App, BaseRetryStrategy, RetryDecision
+from procrastinate import App, BaseRetryStrategy, JobContext, RetryDecision
 from procrastinate.contrib.django import app
-from procrastinate.exceptions import UniqueViolation
-from procrastinate.jobs import Job, Status
+from procrastinate.exceptions import ConnectorException, UniqueViolation
+from procrastinate.jobs import DEFAULT_QUEUE, Job, Status
+from procrastinate.worker import Worker
 
 from marketreg.core.refusals import is_outage
+from marketreg.core.tasks import BULK_QUEUE
 from marketreg.operating.webhooks import deliveries
 
 SECONDS_BETWEEN_HEARTBEATS = 5
@@ -21,6 +24,7 @@ SECONDS_TO_STALL = 30
 # A job that has ended its worker this often would only end the next.
 MOST_TAKEOVERS = 5
 SENDERS = 4
+JOBS_AT_ONCE = {DEFAULT_QUEUE: 2, BULK_QUEUE: 2}
 
 log = logging.getLogger(__name__)
 
@@ -57,26 +61,51 @@ async def _take_over(jobs: App) -> None:
         await jobs.job_manager.finish_job(job, Status.FAILED, delete_job=False)
 
 
+async def _beat(worker: Worker) -> None:
+    while worker.worker_id is not None:
+        try:
+            await worker.app.job_manager.update_heartbeat(worker.worker_id)
+        except ConnectorException as fault:
+            log.warning("A job's heartbeat waits for the database: %s", fault.__cause__ or fault)
+        await asyncio.sleep(SECONDS_BETWEEN_HEARTBEATS)
+
+
+async def _with_heartbeat(call_next: Callable[[], Awaitable[Any]], context: JobContext, worker: Worker) -> Any:
+    """A worker's own heartbeat ends as soon as it is told to stop. Another would take over the job it is finishing."""
+    beating = asyncio.create_task(_beat(worker))
+    try:
+        return await call_next()
+    finally:
+        beating.cancel()
+
+
 async def _work(jobs: App, stop: threading.Event) -> None:
     async with jobs.open_async():
-        running = asyncio.create_task(
-            jobs.run_worker_async(
-                concurrency=2,
-                install_signal_handlers=False,
-                delete_jobs="successful",
-                update_heartbeat_interval=SECONDS_BETWEEN_HEARTBEATS,
-                stalled_worker_timeout=SECONDS_TO_STALL,
+        running = [
+            asyncio.create_task(
+                jobs.run_worker_async(
+                    queues=[queue],
+                    concurrency=concurrency,
+                    install_signal_handlers=False,
+                    delete_jobs="successful",
+                    update_heartbeat_interval=SECONDS_BETWEEN_HEARTBEATS,
+                    stalled_worker_timeout=SECONDS_TO_STALL,
+                    worker_middleware=[_with_heartbeat],
+                )
             )
-        )
+            for queue, concurrency in JOBS_AT_ONCE.items()
+        ]
         try:
-            while not (running.done() or stop.is_set()):
+            while not (stop.is_set() or any(each.done() for each in running)):
                 await _take_over(jobs)
                 await asyncio.to_thread(stop.wait, 2)
         finally:
             # A worker that is cancelled finishes its jobs first.
-            running.cancel()
-            with suppress(asyncio.CancelledError):
-                await running
+            for each in running:
+                each.cancel()
+            for outcome in await asyncio.gather(*running, return_exceptions=True):
+                if isinstance(outcome, Exception):
+                    raise outcome
 
 
 def run() -> None:

@@ -2,18 +2,36 @@
 
 from datetime import timedelta
 
+from django.db.models import BigIntegerField, Exists, OuterRef
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from django.utils import timezone
 from procrastinate.contrib.django import app
+from procrastinate.contrib.django.models import ProcrastinateJob
 
+from marketreg.core.tasks import BULK_QUEUE
 from marketreg.workbench.imports import running
 from marketreg.workbench.models import Upload
 
 UPLOADS_LAST = timedelta(days=30)
 
 
-@app.task
+@app.task(queue=BULK_QUEUE)
 def run_import(upload: int) -> None:
     running.run(upload, watched=True)
+
+
+@app.periodic(cron="* * * * *")
+@app.task(queueing_lock="fail_abandoned")
+def fail_abandoned(timestamp: int) -> None:
+    """Tell the user of work that the workers have given up, so that its page stops waiting and it can be sent again."""
+    jobs = ProcrastinateJob.objects.filter(task_name=run_import.name)
+    jobs = jobs.alias(number=Cast(KT("args__upload"), BigIntegerField())).filter(number=OuterRef("pk"))
+    Upload.objects.filter(
+        Exists(jobs.filter(status="failed")),
+        ~Exists(jobs.filter(status__in=["todo", "doing"])),
+        state__in=[Upload.State.CHECKING, Upload.State.SUBMITTING],
+    ).update(state=Upload.State.FAILED)
 
 
 @app.periodic(cron="29 3 * * *")

@@ -14,6 +14,7 @@ from marketreg.core.files.opening import open_bytes
 from marketreg.core.files.options import ImportOptions, Progress, Report, silently
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.refusals import is_outage
 from marketreg.workbench.imports import mapping, options, progress, saved, survey, tables
 from marketreg.workbench.models import Upload
 from resources import queries
@@ -37,20 +38,23 @@ def opened(upload: Upload, report: Report) -> list[Source]:
 
 
 def run(upload_id: int, *, watched: bool = False) -> None:
-    """Do what its state asks. A job that is run twice finds nothing to do the second time."""
-    upload = Upload.objects.select_related("user").filter(pk=upload_id).first()
-    if upload is None or not upload.is_running:
-        return
-    try:
-        reporting: Any = progress.reporter(upload.pk) if watched else nullcontext(silently)
-        with transaction.atomic(), timezone.override(queries.market().zone), reporting as tell:
-            if upload.state == Upload.State.CHECKING:
-                _check(upload, tell)
-            elif not _submit(upload, tell):
-                _check(upload, tell, overtaken=True)
-    except Exception:
-        log.exception("Upload %s failed.", upload.pk)
-        Upload.objects.filter(pk=upload.pk).update(state=Upload.State.FAILED)
+    """Do what its state asks. A job that is run twice waits for the first run, and then finds nothing to do."""
+    with progress.watching(Upload, upload_id) if watched else nullcontext(silently) as tell:
+        upload = Upload.objects.select_related("user").filter(pk=upload_id).first()
+        if upload is None or not upload.is_running:
+            return
+        try:
+            with transaction.atomic(), timezone.override(queries.market().zone):
+                if upload.state == Upload.State.CHECKING:
+                    _check(upload, tell)
+                elif not _submit(upload, tell):
+                    _check(upload, tell, overtaken=True)
+        except Exception as fault:
+            if is_outage(fault):
+                # The worker runs it again. A request answers 503.
+                raise
+            log.exception("Upload %s failed.", upload.pk)
+            Upload.objects.filter(pk=upload.pk).update(state=Upload.State.FAILED)
 
 
 class Attempt:
