@@ -1,6 +1,8 @@
 """Routes that take bids, act on them, and say which stand."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 from django.urls import reverse
@@ -23,6 +25,7 @@ from marketreg.core.api import filters
 from marketreg.core.api.openapi import (
     FINDING,
     INTEGER,
+    MORE_FINDINGS,
     STRING,
     TIME,
     Named,
@@ -33,7 +36,7 @@ from marketreg.core.api.openapi import (
     shape_of,
 )
 from marketreg.core.api.views import PAGING, Endpoint, KindEndpoint, etag, page_shape, record_shape
-from marketreg.core.findings import Forbidden, Place, Refused, error
+from marketreg.core.findings import Forbidden, Place, Refused, chosen, error, findings_json, left_out_json
 from marketreg.core.models import Role
 from marketreg.core.values import BadValue
 from resources.models.enums import MarketType
@@ -48,9 +51,12 @@ VERDICT = Named(
         status={"type": "string", "enum": Status.values},
         outcome={"type": "string", "enum": list(OUTCOMES)},
         findings=array(FINDING),
+        more_findings=MORE_FINDINGS,
     ),
 )
-VERDICTS = Named("BidVerdicts", record(results=array(VERDICT), **dict.fromkeys(OUTCOMES, INTEGER)))
+VERDICTS = Named(
+    "BidVerdicts", record(results=array(VERDICT), more_findings=MORE_FINDINGS, **dict.fromkeys(OUTCOMES, INTEGER))
+)
 TRIAL = cim.detached(validate_only=cim.YesNo(None, "Give the verdicts, and store nothing."))
 COMMENT = cim.detached(comment=cim.LongText(None, "Kept with the cancellation."))
 
@@ -69,7 +75,15 @@ TARGETS = cim.detached(trading_dates=Days("The days to copy it to.", array({"typ
 
 def verdicts_body(verdicts: list[Verdict]) -> dict[str, Any]:
     counts = {outcome: sum(verdict.outcome == outcome for verdict in verdicts) for outcome in OUTCOMES}
-    return {**counts, "results": [verdict.as_json() for verdict in verdicts]}
+    findings = [finding for verdict in verdicts for finding in verdict.findings]
+    shown, indexes = chosen(findings), count()
+    results = []
+    for verdict in verdicts:
+        own = [finding for finding in verdict.findings if next(indexes) in shown]
+        # With no finding, the verdict on an entry that names no bid would say nothing.
+        if own or verdict.offer.is_placed:
+            results.append(replace(verdict, findings=own).as_json())
+    return {**counts, "results": results, **left_out_json(findings, shown)}
 
 
 class BidEndpoint(KindEndpoint):
@@ -91,13 +105,13 @@ class BidEndpoint(KindEndpoint):
         objects = [(Place(), data)] if is_one else [(Place(row=number), entry) for number, entry in enumerate(data, 1)]
         model = None if self.kind.model is ResourceBid else self.kind.model
         terms, trial = Terms(), bool(self.query.get("validate_only"))
-        offers = documents.offers_of(objects, terms.calendar, model)
+        offers = documents.offers_of(objects, terms.calendar, model, self.faults.add)
         verdicts = intake.submit(offers, user=self.user, validate_only=trial, terms=terms)
         return self._one(verdicts[0]) if is_one and len(verdicts) == 1 else Response(verdicts_body(verdicts))
 
     def _one(self, verdict: Verdict) -> Response:
         """A lone bid that is not valid is an error to its sender, though it is kept."""
-        body = verdict.as_json()
+        body = replace(verdict, findings=[]).as_json() | findings_json(verdict.findings)
         headers = (
             {"Location": self.request.build_absolute_uri(reverse("bids-detail", args=[verdict.mrid]))}
             if verdict.mrid

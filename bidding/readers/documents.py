@@ -74,7 +74,13 @@ def _all(measure: Callable[[Any], Any], entries: list[Any], expected: Any) -> bo
     return set(map(measure, entries)) == {expected}
 
 
-def offers_of(objects: Iterable[tuple[Place, Mapping[str, Any]]], calendar: Calendar, model: Any = None) -> list[Offer]:
+def offers_of(
+    objects: Iterable[tuple[Place, Mapping[str, Any]]],
+    calendar: Calendar,
+    model: Any = None,
+    on_findings: Callable[[list[Finding]], None] = lambda findings: None,
+) -> list[Offer]:
+    """`on_findings` is told what is wrong with each object as it is read, and may raise."""
     parser, offers, flat = Parser(), [], []
     for place, raw in objects:
         findings: list[Finding] = []
@@ -85,9 +91,17 @@ def offers_of(objects: Iterable[tuple[Place, Mapping[str, Any]]], calendar: Cale
             offers.append(
                 _whole(Offer(model, values, [], place, findings=findings), raw["product_bids"], parser, calendar)
             )
+            on_findings(offers[-1].findings)
         else:
             flat.append(Record(place, values, [finding.about(values.get("resource"), place) for finding in findings]))
+            on_findings(flat[-1].findings or _unnamed(flat[-1]))
     return sorted([*offers, *rows.offers_of(flat, calendar, model)], key=lambda offer: offer.place.row or 0)
+
+
+def _unnamed(row: Record) -> list[Finding]:
+    """What a flat row lacks for it to be part of any bid."""
+    missing = (name for name in ("resource", "market_type") if name not in row.values)
+    return [error("value.required", f"The row has no {name}.", field=name, place=row.place) for name in missing]
 
 
 def _whole(offer: Offer, raw: Any, parser: Parser, calendar: Calendar) -> Offer:

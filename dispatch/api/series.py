@@ -58,9 +58,13 @@ class RecordingEndpoint(SeriesEndpoint):
         if not (isinstance(data, list) and data and all(isinstance(entry, dict) for entry in data)):
             raise Refused(f"The body must be an object, an array of them, or an object with {self.rows_member}.")
         parser, rows = Parser("value.range"), []
+        shared_findings: list[Finding] = []
+        shared = parser.values(shared, members, shared_findings)
         for number, entry in enumerate(data, 1):
-            findings: list[Finding] = []
-            rows.append(Record(Place(row=number), parser.values(shared | entry, members, findings), findings))
+            findings = [finding for finding in shared_findings if finding.field not in entry]
+            values = {name: value for name, value in shared.items() if name not in entry}
+            rows.append(Record(Place(row=number), values | parser.values(entry, members, findings), findings))
+            self.faults.add([finding.about(rows[-1].values.get("resource"), rows[-1].place) for finding in findings])
         return rows
 
     def describe_create(self) -> Operation:

@@ -1,6 +1,8 @@
 """JSON in which numbers keep every digit, and times carry the market's offset."""
 
 import json
+from collections import Counter
+from collections.abc import Callable
 from datetime import date, datetime, time
 from decimal import Decimal
 from functools import cache
@@ -41,17 +43,24 @@ def dumps(value: Any) -> bytes:
 def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     record = dict(pairs)
     if len(record) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {next(key for key in keys if keys.count(key) > 1)!a} stands twice in one object")
+        repeated = next(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+        raise ValueError(f"the key {repeated[:60]!a} stands twice in one object")
     return record
 
 
-def loads(text: str | bytes) -> Any:
-    """Read JSON from outside. Raises ValueError, with the cause."""
+def loads(text: str | bytes, on_object: Callable[[dict[str, Any]], None] | None = None) -> Any:
+    """Read JSON from outside. Raises ValueError, with the cause. `on_object` sees each object, and may raise."""
+
+    def watched(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record = _refuse_repeats(pairs)
+        if on_object:
+            on_object(record)
+        return record
+
     # Equal numbers are one object, which saves memory and is hashed once. A zero loses its sign and its exponent.
     number = cache(lambda written: Decimal(written) or Decimal(0))
     try:
-        return json.loads(text, parse_float=number, parse_constant=Decimal, object_pairs_hook=_refuse_repeats)
+        return json.loads(text, parse_float=number, parse_constant=Decimal, object_pairs_hook=watched)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except ArithmeticError:

@@ -1,9 +1,13 @@
 """What a check has to say, and the exceptions that carry it to the user."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple, Self
+
+# In one answer or report.
+MOST_FINDINGS = 10_000
 
 
 class Severity(StrEnum):
@@ -72,6 +76,42 @@ def warning(rule: str, message: str, **where: Any) -> Finding:
 
 def has_errors(findings: Iterable[Finding]) -> bool:
     return any(finding.is_error for finding in findings)
+
+
+def chosen(findings: Sequence[Finding], most: int = MOST_FINDINGS) -> set[int]:
+    """The indexes of those to show: the first error of each record, then other errors, then warnings."""
+    if len(findings) <= most:
+        return set(range(len(findings)))
+    first_errors: list[int] = []
+    other_errors: list[int] = []
+    warnings: list[int] = []
+    records = set()
+    for index, finding in enumerate(findings):
+        if not finding.is_error:
+            rank = warnings
+        elif (record := (finding.place, finding.mrid)) in records:
+            rank = other_errors
+        else:
+            rank = first_errors
+            records.add(record)
+        if len(rank) < most:
+            rank.append(index)
+        if len(first_errors) == most:
+            break
+    return set([*first_errors, *other_errors, *warnings][:most])
+
+
+def left_out_json(findings: Sequence[Finding], shown: set[int]) -> dict[str, Any]:
+    """The member `more_findings`, which counts by rule those that are not shown; or nothing, if all are."""
+    counts = Counter((each.severity, each.rule) for index, each in enumerate(findings) if index not in shown)
+    more = [{"rule": rule, "severity": severity.value, "count": n} for (severity, rule), n in sorted(counts.items())]
+    return {"more_findings": more} if more else {}
+
+
+def findings_json(findings: Sequence[Finding], most: int = MOST_FINDINGS) -> dict[str, Any]:
+    """The members `findings`, with at most so many in their order, and `more_findings`."""
+    shown = chosen(findings, most)
+    return {"findings": [findings[index].as_json() for index in sorted(shown)], **left_out_json(findings, shown)}
 
 
 class Refused(Exception):

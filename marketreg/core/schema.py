@@ -90,7 +90,7 @@ class Part(cim.Member):
             findings = self.schema.missing(entry)
         if findings:
             kind = OutOfRange if findings[0].rule == "range" else BadValue
-            raise kind(prefix + " ".join(f"{finding.field}: {finding.message}" for finding in findings))
+            raise kind(prefix + " ".join(f"{finding.field}: {finding.message}" for finding in findings[:10]))
         return entry
 
     def breaches(self, value: Any) -> Iterator[str]:

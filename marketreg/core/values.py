@@ -4,6 +4,7 @@ import re
 from datetime import UTC, date, datetime, time, tzinfo
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any
 
 from django.utils import timezone
@@ -37,8 +38,14 @@ def folded(name: Any) -> str:
 
 
 def closest(name: str, known: Any) -> str | None:
+    return _closest(folded(name)[:100], tuple(known))
+
+
+# The same wrong name may stand in every entry of a batch.
+@lru_cache(maxsize=2048)
+def _closest(name: str, known: tuple[str, ...]) -> str | None:
     by_folded = {folded(candidate): candidate for candidate in known}
-    match = get_close_matches(folded(name)[:100], by_folded, n=1, cutoff=0.65)
+    match = get_close_matches(name, by_folded, n=1, cutoff=0.65)
     return by_folded[match[0]] if match else None
 
 

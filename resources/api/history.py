@@ -9,6 +9,7 @@ from django.db.models import F, Prefetch, QuerySet, prefetch_related_objects
 
 from marketreg.core import cim
 from marketreg.core.api.openapi import BOOLEAN, FINDING, INTEGER, STRING, TIME, Named, array, nullable, record
+from marketreg.core.findings import findings_json
 from marketreg.core.kinds import Kind
 from marketreg.core.models import User
 from marketreg.core.schema import Values
@@ -59,7 +60,9 @@ class RequestKind(Kind):
             events=cim.Document("What was done and said, in order.", array(_EVENT)),
             files=cim.Document("The files that it came from.", array(record(name=STRING, sha256=STRING))),
             diff=cim.Document(f"Its first {DIFF_IN_RECORD} changes. Lists leave this out.", array(CHANGE)),
-            findings=cim.Document("What its checks find. Lists leave this out.", array(FINDING)),
+            findings=cim.Document(
+                "What its checks find; more_findings counts any over 10,000. Lists leave this out.", array(FINDING)
+            ),
         )
 
     def visible(
@@ -94,7 +97,7 @@ class RequestKind(Kind):
     def whole_record(self, request: ChangeRequest, viewer: User) -> Values:
         return self.records([request])[0] | {
             "diff": [change_record(row) for row in request.changes.order_by("pk")[:DIFF_IN_RECORD]],
-            "findings": [finding.as_json() for finding in approval.current_findings(request, viewer)],
+            **findings_json(approval.current_findings(request, viewer)),
         }
 
 

@@ -81,7 +81,9 @@ class WritableEndpoint(KindEndpoint):
             mrid = row.mrid
         if mrid is None and not any(finding.field == "mrid" for finding in findings):
             findings.append(error("value.required", "The record has no mrid.", field="mrid"))
-        return Proposal(model, mrid, values, intent, place=place, findings=[f.about(mrid, place) for f in findings])
+        findings = [finding.about(mrid, place) for finding in findings]
+        self.faults.add(findings)
+        return Proposal(model, mrid, values, intent, place=place, findings=findings)
 
     def named(self, proposals: list[Proposal]) -> list[Proposal]:
         """Those that have an mrid. The errors of the rest go with them, so that one answer has every error."""

@@ -8,15 +8,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from marketreg.core import cim
-from marketreg.core.api.openapi import FINDING, INTEGER, Named, Operation, array, record
+from marketreg.core.api.openapi import FINDING, INTEGER, MORE_FINDINGS, Named, Operation, array, record
 from marketreg.core.api.views import KindEndpoint, record_shape
 from marketreg.core.files.options import OUTCOMES, Report
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import Place, Refused
+from marketreg.core.findings import Place, Refused, findings_json
 from resources.journal import recording
 from resources.journal.kinds import JournalKind, SeriesKind
 
-OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING))
+OUTCOME = record(**dict.fromkeys(OUTCOMES, INTEGER), findings=array(FINDING), more_findings=MORE_FINDINGS)
 
 
 class SeriesEndpoint(KindEndpoint):
@@ -37,7 +37,7 @@ class SeriesEndpoint(KindEndpoint):
     def answer(self, report: Report, *, refusal: int = 400, **more: Any) -> Response:
         """Only a batch of which no row stands is an error."""
         findings = sorted(report.findings, key=lambda finding: finding.place.row or 0)
-        body = {**report.outcomes, **more, "findings": [finding.as_json() for finding in findings]}
+        body = {**report.outcomes, **more, **findings_json(findings)}
         if report.counts["skipped"] == report.counts.total():
             return Response({"detail": report.findings[0].message, **body}, refusal)
         return Response(body, 201 if report.stored else 200)
@@ -57,10 +57,12 @@ class JournalEndpoint(SeriesEndpoint):
         objects = data if isinstance(data, list) else [data]
         if not (objects and all(isinstance(each, dict) for each in objects)):
             raise Refused("The body must be an object, or an array of them.")
-        rows = (
-            Record(Place(row=number), *self.kind.schema.parse({name: each[name] for name in each if name != "id"}))
-            for number, each in enumerate(objects, 1)
-        )
+        rows = [self._row(each, Place(row=number)) for number, each in enumerate(objects, 1)]
         report = recording.record(self.kind, rows, user=self.user)
         is_barred = all(finding.rule == self.kind.authority_rule for finding in report.findings)
         return self.answer(report, refusal=403 if is_barred else 400)
+
+    def _row(self, raw: dict[str, Any], place: Place) -> Record:
+        values, findings = self.kind.schema.parse({name: raw[name] for name in raw if name != "id"})
+        self.faults.add([finding.about(None, place) for finding in findings])
+        return Record(place, values, findings)

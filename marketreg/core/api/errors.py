@@ -11,7 +11,8 @@ from django.views.decorators.csrf import csrf_exempt
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
-from marketreg.core.findings import Conflict, Finding, Forbidden, Refused
+from marketreg.core.api.limits import TooLarge
+from marketreg.core.findings import Conflict, Finding, Forbidden, Refused, findings_json
 from marketreg.core.refusals import is_outage, refusal
 
 
@@ -27,11 +28,11 @@ class Gone(Refused):
     """A cursor names a place that the feed does not have."""
 
 
-STATUSES = {Refused: 400, Forbidden: 403, Conflict: 409, Gone: 410, Stale: 412, KeyReused: 422}
+STATUSES = {Refused: 400, Forbidden: 403, Conflict: 409, Gone: 410, Stale: 412, TooLarge: 413, KeyReused: 422}
 
 
 def body(detail: str, findings: Iterable[Finding] = ()) -> dict[str, Any]:
-    return {"detail": detail, "findings": [finding.as_json() for finding in findings]}
+    return {"detail": detail, **findings_json(list(findings))}
 
 
 def handle(exception: Exception, context: dict[str, Any]) -> Response | None:

@@ -9,6 +9,8 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent
 
 from marketreg.core import cim
+from marketreg.core.api import limits
+from marketreg.core.findings import MOST_FINDINGS
 from marketreg.core.schema import Part
 
 Shape = dict[str, Any]
@@ -50,7 +52,17 @@ FINDING = Named(
         row=nullable(INTEGER),
     ),
 )
-ERROR = Named("Error", record(detail=STRING, findings=array(FINDING)))
+MORE_FINDINGS = {
+    **array(record(rule=STRING, severity=FINDING.shape["properties"]["severity"], count=INTEGER)),
+    "description": f"Only where there are over {MOST_FINDINGS:,} findings: how many of each rule are not listed.",
+}
+ERROR = Named("Error", record(detail=STRING, findings=array(FINDING), more_findings=MORE_FINDINGS))
+BODY_LIMITS = (
+    f"At most {limits.MOST_ENTRIES:,} entries in an array, {limits.MOST_OBJECTS:,} objects,"
+    f" {limits.MOST_EMPTY_ENTRIES:,} empty entries and {limits.MOST_NAMES:,} different member names."
+    f" At most {limits.MOST_FAULTS:,} values may be missing, unknown or unreadable, or one for each"
+    f" {limits.BYTES_PER_FAULT} bytes if that is more. A body beyond these is answered with 413."
+)
 _SHAPES = (
     (cim.Count | cim.Serial, INTEGER),
     (cim.Number, NUMBER),
@@ -130,7 +142,9 @@ class Described(AutoSchema):
                 "4XX": {"description": "Refused, and nothing was stored.", **self._content(ERROR)},
             },
         }
-        return described | ({"requestBody": self._content(operation.body)} if operation.body else {})
+        if operation.body:
+            described["requestBody"] = {"description": BODY_LIMITS, **self._content(operation.body)}
+        return described
 
     def _content(self, shape: Any) -> Shape:
         return {"content": {"application/json": {"schema": self._with_references(shape)}}}

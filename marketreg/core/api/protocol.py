@@ -10,6 +10,7 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
 from marketreg.core import exact_json
+from marketreg.core.api.limits import BodySize
 from marketreg.core.models import EVERYONE, User
 
 
@@ -17,10 +18,14 @@ class Parser(BaseParser):
     media_type = "application/json"
 
     def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
+        size = BodySize()
         try:
-            return exact_json.loads(stream.read())
+            data = exact_json.loads(stream.read(), size.add_object)
         except ValueError as cause:
             raise ParseError(f"The body is not valid JSON: {cause}.") from None
+        if isinstance(data, list):
+            size.add_array(data)
+        return data
 
 
 class Renderer(BaseRenderer):

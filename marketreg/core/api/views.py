@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
 from django.db import transaction
@@ -16,7 +16,7 @@ from rest_framework.utils.urls import replace_query_param
 from rest_framework.viewsets import ViewSet
 
 from marketreg.core import cim, exact_json
-from marketreg.core.api import filters, idempotency, paging
+from marketreg.core.api import filters, idempotency, limits, paging
 from marketreg.core.api.errors import Stale
 from marketreg.core.api.openapi import STRING, Named, Operation, array, nullable, record, shape_of
 from marketreg.core.findings import Finding, Refused, error
@@ -83,6 +83,11 @@ class Endpoint(ViewSet):
     def user(self) -> User:
         assert isinstance(self.request.user, User)
         return self.request.user
+
+    @cached_property
+    def faults(self) -> limits.Faults:
+        """A route that reads many entries adds the findings of each to this, as it goes."""
+        return limits.Faults(len(self.request.body))
 
     def operation(self) -> Operation:
         """What the present action takes and gives."""
