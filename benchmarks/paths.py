@@ -19,6 +19,7 @@ from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.writers import WRITERS
 from marketreg.core.kinds import KINDS
 from marketreg.core.models import User
+from marketreg.core.senders import OPERATOR
 from resources.models import Affiliation, ChangeRequest, MarketParticipant
 from resources.operations import approval
 
@@ -194,7 +195,7 @@ class Bench:
         return measure(ours, 5000, runs=1, warm=True)
 
     def export(self, kind: str, narrowed: dict[str, Any] | None = None) -> Measure:
-        rows = KINDS[kind].visible(None).filter(**narrowed or {})
+        rows = KINDS[kind].visible(OPERATOR).filter(**narrowed or {})
 
         def ours(run: int) -> None:
             with (self.folder / "export.csv").open("wb") as file:

@@ -16,4 +16,4 @@ class BiddingConfig(AppConfig):
         Importer(stage=40, recognises=journals.recognises, store=journals.store_files).register()
         signals.market_set_up.connect(presets.apply)
         signals.consequences_wanted.connect(recheck.foresee)
-        signals.versions_recorded.connect(recheck.follow_registry)
+        signals.versions_committing.connect(recheck.follow_registry)

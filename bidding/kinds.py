@@ -14,8 +14,8 @@ from bidding.offers import VARYING
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, array
 from marketreg.core.kinds import Kind
-from marketreg.core.models import User
 from marketreg.core.schema import Values, schema_of
+from marketreg.core.senders import Who
 from resources.journal.kinds import Numbered
 
 STATUS = cim.detached(
@@ -65,9 +65,7 @@ class BidKind(Kind):
     def comparable(self) -> dict[str, cim.Member]:
         return self.schema.fields | STATUS
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return queries.bids(user, self.model)
 
     def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:

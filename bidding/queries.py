@@ -18,15 +18,15 @@ from bidding.terms import Terms
 from bidding.trading_day import HOUR
 from marketreg.core import bulk
 from marketreg.core.findings import Finding, Severity
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from resources import access
 from resources import queries as registry
 from resources.models import RegisteredGenerator, RegisteredResource
 from resources.models.enums import MarketType, RegistrationStatus
 
 
-def bids(user: User | None, model: Any = ResourceBid) -> QuerySet[Any]:
+def bids(user: Who, model: Any = ResourceBid) -> QuerySet[Any]:
     """The bids that a user may see, each with its status as of now. A bid stays its bidder's after a sale."""
     final = When(state=Status.VALID, gate_closes_at__lte=timezone.now(), then=Value(Status.FINAL.value))
     status = Case(final, default=F("state"), output_field=CharField())
@@ -122,7 +122,7 @@ def default_bid_of(unit: Values, terms: Terms, moment: datetime, market_type: st
     return default_bid(unit, market.default_bid_adder if market else Decimal(0))
 
 
-def obliged(user: User | None, moment: datetime) -> QuerySet[Any]:
+def obliged(user: Who, moment: datetime) -> QuerySet[Any]:
     """The resources that must offer at a moment."""
     # The two flags are in two tables. A union can use the index of each, where an OR reads every registration.
     flagged = RegisteredResource.states.filter(must_offer_flag=True).values("pk")
@@ -131,7 +131,7 @@ def obliged(user: User | None, moment: datetime) -> QuerySet[Any]:
     return access.narrow(states, user, "market_participant")
 
 
-def must_offer_report(user: User | None, day: date, terms: Terms) -> list[Values]:
+def must_offer_report(user: Who, day: date, terms: Terms) -> list[Values]:
     """For each must-offer resource, how far its day-ahead bid covers a trading day."""
     start, stop = terms.calendar.bounds(day)
     due = obliged(user, start)

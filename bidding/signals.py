@@ -13,5 +13,6 @@ class BidChange(NamedTuple):
     status: str
 
 
-# Bids were stored, superseded, cancelled or made invalid. Arguments: `changes`, a list of BidChange; `now`.
+# Bids were stored, superseded, cancelled or made invalid. Arguments: `changes`, a list of BidChange; `now`;
+# `new`, the mrids of those that were stored.
 bids_changed = Signal()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from bidding import queries
 from bidding.models import LoadBid
 from bidding.models.enums import OperatingMode
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from resources.models import RegisteredInterTie
 from resources.models.enums import InterTieDirection
 
@@ -21,7 +21,7 @@ class Block(NamedTuple):
     price: Decimal | None
 
 
-def sellers(user: User | None, moment: datetime, market_type: str | None = None) -> dict[str, Values]:
+def sellers(user: Who, moment: datetime, market_type: str | None = None) -> dict[str, Values]:
     """By resource, the period of energy that stands at a moment, with the id of its `bid`."""
     exporters = RegisteredInterTie.states.at(moment).filter(direction=InterTieDirection.EXPORT).values("mrid")
     selling = queries.bids(user).exclude(bid_class=LoadBid.__name__).exclude(resource__in=exporters)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bidding.models import BidMarket, BidPriceCap
 from bidding.trading_day import DAY, Calendar
-from marketreg.core.statements import every_row
+from marketreg.core.statements import columns_of, every_row
 from resources import queries
 from resources.models.market import holding
 
@@ -29,6 +29,14 @@ class Terms:
     markets: list[BidMarket] = field(default_factory=every_row(BidMarket))
     caps: list[BidPriceCap] = field(default_factory=every_row(BidPriceCap))
     _caps_found: dict[tuple[str, str, datetime], BidPriceCap | None] = field(default_factory=dict)
+
+    def if_changed(self) -> "Terms | None":
+        """The terms with the gates and caps as they are now, if those are not these."""
+        now = Terms(self.calendar)
+        return None if now._cells() == self._cells() else now
+
+    def _cells(self) -> list[list[Any]]:
+        return [[getattr(row, name) for name in columns_of(row)] for row in (*self.markets, *self.caps)]
 
     def market(self, market_type: str, moment: datetime) -> BidMarket | None:
         return holding([each for each in self.markets if each.market_type == market_type], moment)

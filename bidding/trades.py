@@ -10,8 +10,9 @@ from django.db.models import Q, QuerySet
 from bidding.models import Trade
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error
-from marketreg.core.models import Role, User
+from marketreg.core.models import Role
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import Sender, Who
 from marketreg.core.values import quoted
 from resources import access
 from resources.journal.kinds import JournalKind
@@ -30,32 +31,33 @@ def _stamps(side: str) -> tuple[str, str, str]:
 
 class TradeKind(JournalKind):
     writer, authority_rule = Role.PARTICIPANT.value, "trade.authority"
+    has_several_writers = True
     search_fields = ("mrid", "name", "from_sc__mrid", "to_sc__mrid", "resource__mrid")
 
-    def everything(self, user: User | None) -> QuerySet[Any]:
-        if user is None or access.sees_everything(user):
+    def everything(self, user: Who) -> QuerySet[Any]:
+        if access.sees_everything(user):
             return Trade.objects.all()
         own = access.acts_for(user)
         return Trade.objects.filter(Q(from_sc__in=own) | Q(to_sc__in=own))
 
-    def vet(self, rows: Sequence[Record], user: User | None) -> None:
+    def vet(self, rows: Sequence[Record], sender: Sender) -> None:
         """Also notes in a party's row, as `sides`, the sides that it speaks for."""
-        own = access.acts_for(user) if user else frozenset()
+        own = access.acts_for(sender)
         for _, values, findings in rows:
-            if user:
+            if sender.is_user:
                 values["sides"] = [side for side in QUANTITIES if values[f"{side}_sc"] in own]
-            if user and not values["sides"]:
+            if sender.is_user and not values["sides"]:
                 findings.append(error("trade.authority", "Only its seller or its buyer may state a trade."))
             elif values["from_sc"] == values["to_sc"]:
                 findings.append(error("trade.terms", "The seller and the buyer are the same.", field="to_sc"))
             elif values["stop_time"] <= values["start_time"]:
                 findings.append(error("trade.terms", "It must end after it begins.", field="stop_time"))
-        if user:
+        if sender.is_user:
             _check_generators([row for row in rows if row.values.get("resource") and not row.findings])
 
-    def settle(self, row: Record, standing: Values | None, user: User | None, now: datetime) -> Values:
+    def settle(self, row: Record, standing: Values | None, sender: Sender, now: datetime) -> Values:
         """What a party leaves out stays as it stands."""
-        if user is None:
+        if not sender.is_user:
             return row.values
         old = standing or {}
         new = without_blanks(old | {name: row.values[name] for name in STATED if name in row.values})
@@ -64,7 +66,7 @@ class TradeKind(JournalKind):
             is_same = new.get(quantity) == old.get(quantity)
             if side in row.values["sides"]:
                 if not (is_same and same_terms):
-                    new |= zip(_stamps(side), (new[f"{side}_sc"], user.username, now), strict=True)
+                    new |= zip(_stamps(side), (new[f"{side}_sc"], sender.as_user.username, now), strict=True)
             elif not is_same and quantity in new:
                 message = f"Only {quoted(new[f'{side}_sc'])} may state the {self.editable[quantity].verbose_name}."
                 row.findings.append(error("trade.authority", message, field=quantity))
@@ -80,7 +82,7 @@ class TradeKind(JournalKind):
             agreed = sold if sold == bought else None
             new |= {"adjusted_trade_quantity": agreed, "trade_status": "Unmatched" if agreed is None else "Matched"}
         modified = old.get("last_modified") if same_terms else now
-        return new | {"update_user": user.username, "update_time_stamp": now, "last_modified": modified}
+        return new | {"update_user": sender.as_user.username, "update_time_stamp": now, "last_modified": modified}
 
 
 def _check_generators(rows: Sequence[Record]) -> None:

@@ -13,4 +13,4 @@ class DispatchConfig(AppConfig):
 
         Importer(stage=30, recognises=readers.recognises, store=imports.store_files).register()
         signals.market_set_up.connect(presets.apply)
-        signals.versions_recorded.connect(ownership.follow_registry)
+        signals.versions_committing.connect(ownership.follow_registry)

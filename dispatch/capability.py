@@ -9,8 +9,8 @@ from bidding import ramping
 from dispatch import intervals, spans
 from dispatch.queries import INSTANT
 from marketreg.core import cim
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from resources import access
 from resources.models import RegisteredGenerator
 from resources.models.curves import RampRateCurve
@@ -93,7 +93,7 @@ ASKS = _largest_asks("resource_id, market_participant_id")
 _ASKED_ONCE, _ASKED_ENOUGH = _extremes(_ASKED, 1), _extremes(_largest_asks("resource_id"), ENOUGH_ASKS)
 
 
-def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
+def report(user: Who, start: datetime, stop: datetime) -> list[Values]:
     """For the time from `start` to `stop`, both included.
 
     Against the registration that holds now, which is the one that a correction would change.
@@ -115,7 +115,7 @@ def report(user: User | None, start: datetime, stop: datetime) -> list[Values]:
     return [row for rows in found.values() for row in rows]
 
 
-def _registered(user: User | None, mrids: Collection[str]) -> Iterator[tuple[str, Figures]]:
+def _registered(user: Who, mrids: Collection[str]) -> Iterator[tuple[str, Figures]]:
     """Each generator's FIELDS, in the order of mrids. For a ramp rate that a curve gives, the fastest on the curve."""
     generators = access.narrow(RegisteredGenerator.objects.filter(mrid__among=mrids), user, "market_participant")
     units = list(generators.order_by("mrid").values_list("pk", "mrid", "ramp_curve_type", *FIELDS))

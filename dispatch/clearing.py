@@ -9,14 +9,14 @@ from bidding import queries as bids
 from bidding.kinds import ALL_BIDS
 from dispatch import queries, targets
 from dispatch.envelopes import Envelopes
-from marketreg.core.models import User
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import Who
 from resources import access
 from resources.models import RegisteredResource
 from resources.models.enums import RegistrationStatus
 
 
-def inputs(user: User | None, end: datetime) -> list[Values]:
+def inputs(user: Who, end: datetime) -> list[Values]:
     """For each Active resource, in the interval that ends at `end`.
 
     Where a real-time bid has no energy, `bid` is the day-ahead bid's energy and `reserve_bid` is the real-time bid.

@@ -6,8 +6,8 @@ from typing import Any
 
 from dispatch import spans
 from marketreg.core import cim
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 
 COLUMNS = cim.detached(
     resource=cim.Identifier(None, "Blank in a row for a whole participant.", verbose_name="Resource"),
@@ -98,7 +98,7 @@ SELECT count(*) FROM (
 
 
 def report(
-    user: User | None, start: datetime, stop: datetime, *, by_participant: bool = False, resource: str | None = None
+    user: Who, start: datetime, stop: datetime, *, by_participant: bool = False, resource: str | None = None
 ) -> list[Values]:
     """For instructions after `start` and up to `stop`, with the most misses first."""
     mrids = [resource] if resource else None
@@ -128,5 +128,5 @@ def report(
     )
 
 
-def resources_that_missed(user: User | None, start: datetime, stop: datetime) -> int:
+def resources_that_missed(user: Who, start: datetime, stop: datetime) -> int:
     return spans.read(_MISSERS, user, start, stop)[0][0]

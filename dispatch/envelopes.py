@@ -12,6 +12,7 @@ from resources.models import ResourceVersion
 from resources.models.curves import RampRateCurve
 from resources.models.parts import ForbiddenRegion
 from resources.timeline import START_OF_TIME
+from resources.unstored import UnstoredRegistry
 
 GENERATOR_FIELDS = (
     "minimum_operating_limit",
@@ -65,7 +66,8 @@ class Envelope:
 class Envelopes:
     """Each resource's envelopes through time. It reads a resource once, however many batches ask for it."""
 
-    def __init__(self) -> None:
+    def __init__(self, unstored: UnstoredRegistry | None = None) -> None:
+        self.unstored = unstored or UnstoredRegistry()
         # The latest first. An unknown resource has none.
         self.known: dict[str, list[Envelope]] = {}
 
@@ -85,10 +87,18 @@ class Envelopes:
         self.known |= {mrid: [] for mrid in new}
         for mrid, start, state, *cells in sorted(rows, key=lambda row: row[1] or START_OF_TIME):
             unit = without_blanks(dict(zip(PATHS, cells, strict=True))) | parts.get(state, {})
-            if start and not self.known[mrid]:
-                unregistered = {name: unit.get(name) for name in ("resource_class", "market_participant")}
-                self.known[mrid].append(Envelope.of(unregistered))
-            self.known[mrid].insert(0, Envelope.of(unit, start or START_OF_TIME))
+            self._add(mrid, unit, start or START_OF_TIME)
+        for mrid, timeline in self.unstored.timelines_of(new).items():
+            self.known[mrid] = []
+            for span in timeline.spans:
+                self._add(mrid, span.values, span.start)
+
+    def _add(self, mrid: str, unit: Values, start: datetime) -> None:
+        """In the order of time."""
+        if start > START_OF_TIME and not self.known[mrid]:
+            unregistered = {name: unit.get(name) for name in ("resource_class", "market_participant")}
+            self.known[mrid].append(Envelope.of(unregistered))
+        self.known[mrid].insert(0, Envelope.of(unit, start))
 
     def at(self, mrid: str, moment: datetime) -> Envelope | None:
         for envelope in self.known[mrid]:

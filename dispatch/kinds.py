@@ -14,8 +14,8 @@ from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, array
 from marketreg.core.files.rdf.writing import literal, reference
 from marketreg.core.findings import Finding, warning
-from marketreg.core.models import User
 from marketreg.core.schema import Values, schema_of
+from marketreg.core.senders import Who
 from resources import access
 from resources.journal.kinds import Numbered, SeriesKind
 
@@ -52,7 +52,7 @@ class InstructionKind(SeriesKind):
             findings=cim.Document("The rules that it breaks.", array(FINDING)),
         )
 
-    def everything(self, user: User | None) -> QuerySet[Any]:
+    def everything(self, user: Who) -> QuerySet[Any]:
         return queries.instructions(user).annotate(**{name: F(f"clearing__{name}") for name in OF_BATCH})
 
     def records(self, rows: Sequence[Any]) -> list[Values]:
@@ -79,9 +79,7 @@ class BatchKind(Numbered):
 
     search_fields = ("reason",)
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return self.model.objects.all() if access.sees_everything(user) else self.model.objects.none()
 
 

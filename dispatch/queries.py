@@ -13,8 +13,8 @@ from bidding import queries as bids
 from bidding.models.enums import Product
 from dispatch import intervals
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tolerance
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import PRODUCT, Who
 from resources import access
 from resources.models.market import holding
 
@@ -26,17 +26,17 @@ VERDICTS = {
 }
 
 
-def instructions(user: User | None) -> QuerySet[Any]:
+def instructions(user: Who) -> QuerySet[Any]:
     """Every target that a user may see: advisory and replaced ones too."""
     return access.narrow(DotInstruction.objects.all(), user, "market_participant")
 
 
-def to_follow(user: User | None) -> QuerySet[Any]:
+def to_follow(user: Who) -> QuerySet[Any]:
     """The instructions that count: binding, and not corrected since."""
     return instructions(user).filter(binding=True, superseded_at=None)
 
 
-def readings(user: User | None) -> QuerySet[Any]:
+def readings(user: Who) -> QuerySet[Any]:
     return access.narrow(Reading.objects.all(), user, "market_participant")
 
 
@@ -65,7 +65,7 @@ def latest_before(mrids: Collection[str], moment: datetime) -> dict[str, tuple[L
         return {row[0]: (row[1] and Level(*row[1:3]), row[3] and Level(*row[3:5])) for row in cursor.fetchall()}
 
 
-def standing_terms(user: User | None, end: datetime, mrids: Collection[str]) -> dict[str, Values]:
+def standing_terms(user: Who, end: datetime, mrids: Collection[str]) -> dict[str, Values]:
     """For the interval that ends at a moment: the values of each bid whose energy stands, with those of its period."""
     standing = bids.standing_for_energy(bids.bids(user).filter(resource__among=mrids), end - INSTANT)
     return {
@@ -76,7 +76,7 @@ def standing_terms(user: User | None, end: datetime, mrids: Collection[str]) -> 
     }
 
 
-def of_interval(user: User | None, end: datetime) -> QuerySet[Any]:
+def of_interval(user: Who, end: datetime) -> QuerySet[Any]:
     """The instructions of an interval, worst deviation first; then those with no reading."""
     within = to_follow(user).filter(instruction_time__gt=end - intervals.INTERVAL, instruction_time__lte=end)
     worst = Abs(F("reading_mw") - F("dot")).desc(nulls_last=True)
@@ -92,7 +92,7 @@ def current_interval(now: datetime) -> datetime:
     """The end of the latest interval that has instructions. One in progress counts once it has a reading."""
     ends = InstructionClearingDOT.objects.filter(binding=True, interval_end_time__lte=intervals.next_end(now))
     latest = list(ends.order_by("-interval_end_time").values_list("interval_end_time", flat=True).distinct()[:2])
-    if len(latest) == 2 and latest[0] > now and not of_interval(None, latest[0]).exclude(reading_mw=None).exists():
+    if len(latest) == 2 and latest[0] > now and not of_interval(PRODUCT, latest[0]).exclude(reading_mw=None).exists():
         return latest[1]
     return latest[0] if latest else intervals.next_end(now)
 

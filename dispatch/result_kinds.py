@@ -5,7 +5,8 @@ from typing import Any
 from django.db.models import Exists, OuterRef, QuerySet
 
 from dispatch.models import results
-from marketreg.core.models import Role, User
+from marketreg.core.models import Role
+from marketreg.core.senders import Who
 from resources import access
 from resources.journal.kinds import JournalKind
 from resources.journal.owners import versions_at
@@ -20,7 +21,7 @@ class ResultKind(JournalKind):
         """For a subquery: the version of a row's resource that holds at the row's time."""
         return versions_at(OuterRef(self.model.time)).filter(resource__mrid=OuterRef("resource"))
 
-    def everything(self, user: User | None) -> QuerySet[Any]:
+    def everything(self, user: Who) -> QuerySet[Any]:
         if access.sees_everything(user):
             return self.model.objects.all()
         own = access.narrow(self.registration, user, "registration__market_participant")

@@ -11,7 +11,7 @@ from django.db import connection
 from django.db.models import Exists, OuterRef, QuerySet
 
 from dispatch.models.summaries import ChangedPeriod, Span
-from marketreg.core.models import User
+from marketreg.core.senders import Who
 from resources import access
 
 
@@ -62,11 +62,11 @@ class Cover:
 
 
 def read(
-    statement: str, user: User | None, start: datetime, stop: datetime, mrids: list[str] | None = None
+    statement: str, user: Who, start: datetime, stop: datetime, mrids: list[str] | None = None
 ) -> list[tuple[Any, ...]]:
     """The rows of a statement for `Cover.fill`, over what a user may see of a period, or of some resources in it."""
     narrowed, own = "resource_id = ANY(%(mrids)s)" if mrids else "true", []
-    if user and not access.sees_everything(user):
+    if not access.sees_everything(user):
         narrowed, own = f"{narrowed} AND market_participant_id = ANY(%(own)s)", list(access.acts_for(user))
     while True:
         cover = Cover.of(start, stop)

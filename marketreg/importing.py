@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-
-from django.db import transaction
 
 from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.opening import open_path
 from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.provenance import delivery_of
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
@@ -58,17 +57,16 @@ def import_sources(sources: Sequence[Source], options: ImportOptions, report: Re
             report.findings.append(error("file.layout", message, place=Place(source.name)))
     # With a file that cannot be opened, the rest are only checked: they may depend on it.
     report.refused = report.has_errors and not options.skip_invalid
-    undo = options.dry_run or report.refused
-    # A dry run stores and then undoes, so that each file finds what the earlier ones would have stored.
-    with transaction.atomic() if undo else nullcontext():
-        for importer, share in zip(IMPORTERS, shares, strict=True):
-            if share and not (report.refused and not undo):
-                report.absorb(importer.store(share, options))
-        for source in recognised if undo or not report.refused else ():
-            report.findings += source.graph.leftovers() if source.graph else ()
-        if undo:
-            transaction.set_rollback(True)
-            report.change_request = report.load = None
+    is_trial = options.dry_run or report.refused
+    options = replace(options, dry_run=is_trial)
+    options = replace(options, delivery=delivery_of(recognised, options))
+    for importer, share in zip(IMPORTERS, shares, strict=True):
+        if share and (is_trial or not report.refused):
+            report.absorb(importer.store(share, options))
+    for source in recognised if is_trial or not report.refused else ():
+        report.findings += source.graph.leftovers() if source.graph else ()
+    if is_trial:
+        report.change_request = None
     if report.refused:
         report.counts = Counter(skipped=report.counts.total())
         report.also_created.clear()

@@ -1,10 +1,11 @@
-"""Who may see and do what in the registry. A user of None is the server's operator."""
+"""Who may see and do what in the registry."""
 
 from typing import Any
 
 from django.db.models import Q, QuerySet
 
 from marketreg.core.models import STAFF, Role, User
+from marketreg.core.senders import Sender, Who
 from marketreg.core.statements import Compiled
 from resources.models import Affiliation, ChangeRequest, MarketParticipant
 from resources.models.requests import Action, RequestEvent, Status
@@ -24,33 +25,36 @@ def _affiliations(user_id: Any) -> QuerySet[Any, Any]:
     return links.values_list("participant", "participant__coordinator__market_participant")
 
 
-def acts_for(user: User) -> frozenset[str]:
+def acts_for(user: Who) -> frozenset[str]:
     """The participants that a user belongs to, and those that they represent as scheduling coordinators."""
-    if not user.has_role(Role.PARTICIPANT):
+    sender = Sender.of(user)
+    if not (sender.is_user and sender.has_role(Role.PARTICIPANT)):
         return frozenset()
-    return frozenset(str(mrid) for pair in _affiliations(user.pk) for mrid in pair if mrid)
+    return frozenset(str(mrid) for pair in _affiliations(sender.user_id) for mrid in pair if mrid)
 
 
-def sees_everything(user: User | None) -> bool:
-    return user is None or user.has_role(*STAFF)
+def sees_everything(user: Who) -> bool:
+    return Sender.of(user).has_role(*STAFF)
 
 
-def narrow(queryset: QuerySet[Any], user: User | None, owner: str) -> QuerySet[Any]:
+def narrow(queryset: QuerySet[Any], user: Who, owner: str) -> QuerySet[Any]:
     """Only the rows whose `owner` field names one of the user's participants, unless it sees everything."""
-    if user is None or sees_everything(user):
+    if sees_everything(user):
         return queryset
     return queryset.filter(**{f"{owner}__in": acts_for(user)})
 
 
-def visible_references(model: Any, user: User | None) -> QuerySet[Any]:
+def visible_references(model: Any, user: Who) -> QuerySet[Any]:
     """Nodes and areas are open to all who sign in. A participant's details are not."""
     return narrow(model.objects.all(), user, "mrid") if issubclass(model, MarketParticipant) else model.objects.all()
 
 
-def visible_requests(user: User | None) -> QuerySet[ChangeRequest]:
-    if user is None or sees_everything(user):
+def visible_requests(user: Who) -> QuerySet[ChangeRequest]:
+    if sees_everything(user):
         return ChangeRequest.objects.all()
-    own = Q(participants__contained_by=list(acts_for(user))) & (Q(participants__len__gt=0) | Q(author=user))
+    own = Q(participants__contained_by=list(acts_for(user))) & (
+        Q(participants__len__gt=0) | Q(author=Sender.of(user).user_id)
+    )
     return ChangeRequest.objects.filter(own, by_participant=True)
 
 

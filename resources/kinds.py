@@ -9,8 +9,8 @@ from django.db.models import QuerySet
 
 from marketreg.core import cim
 from marketreg.core.kinds import Kind
-from marketreg.core.models import User
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import Who
 from resources import access, models, queries
 from resources.timeline import schema_for
 
@@ -49,9 +49,7 @@ class ResourceKind(Kind):
     def comparable(self) -> dict[str, cim.Member]:
         return self.schema.fields | PERIOD
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return access.narrow(self.model.states.at(as_of, known_at), user, "market_participant")
 
     def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
@@ -76,9 +74,7 @@ class ReferenceKind(Kind):
     def records(self, rows: Sequence[Any]) -> list[Values]:
         return [self.schema.whole(without_blanks(record)) | {"kind": self.name} for record in super().records(rows)]
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return access.visible_references(self.model, user)
 
 

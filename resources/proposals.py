@@ -45,3 +45,5 @@ class Change:
     before: Values
     after: Values
     place: Place = NOWHERE
+    # As in ResourceChange.
+    stated: list[str] | None = None

@@ -1,7 +1,7 @@
 """Reads. Each takes many records and uses a fixed number of queries."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -11,6 +11,7 @@ from django.db.models.functions import Upper
 from marketreg.core import bulk
 from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from marketreg.core.statements import Compiled, every_row
 from marketreg.core.values import local
 from resources import access
@@ -79,6 +80,12 @@ def timelines(
     return found
 
 
+def outdated(read: Mapping[str, Timeline], during: tuple[datetime, datetime]) -> set[str]:
+    """Those of these timelines that have gained a version within a period since they were read."""
+    known = {span.version_id for timeline in read.values() for span in timeline.spans}
+    return {row[0] for row in _versions(read.keys(), "infinity", *during) if row[3] not in known}
+
+
 def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
     """The stored mrids that equal any of these but for case, keyed by their lower-case form."""
     if not mrids:
@@ -91,7 +98,7 @@ def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
     return {mrid.lower(): mrid for mrid in stored}
 
 
-def versions(user: User | None) -> QuerySet[ResourceVersion]:
+def versions(user: Who) -> QuerySet[ResourceVersion]:
     """Every version that a user may see, superseded or not."""
     return access.narrow(ResourceVersion.objects.all(), user, "registration__market_participant")
 

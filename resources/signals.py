@@ -1,9 +1,30 @@
 """What other apps may react to. Each is sent inside the transaction that it tells of."""
 
+from datetime import datetime
+from typing import Any, NamedTuple
+
 from django.dispatch import Signal
+
+
+class Edit(NamedTuple):
+    """A change that was made to one member of a record."""
+
+    mrid: str
+    member: str
+    at: datetime
+    # The value that it replaced, as JSON has it.
+    before: Any
+    # The SHA-256 of each file that brought it.
+    files: frozenset[str]
+    effective_from: datetime | None = None
+
 
 # Arguments: `request`; `timelines`, by mrid, as they now stand; `now`.
 versions_recorded = Signal()
+
+# The last step before those versions commit, and the only one for which a lock of the live market may be taken. The
+# arguments are the same, but `timelines` leaves out the resources that are new.
+versions_committing = Signal()
 
 # Asks what else an open request would affect. Arguments: `timelines`, by mrid, as they would stand; `now`.
 # Each receiver returns a list of warnings.
@@ -22,3 +43,7 @@ dependants_wanted = Signal()
 
 # Asks which members participants may not propose. Each receiver returns a collection of their names.
 closed_members_wanted = Signal()
+
+# Asks how records of reference data have been changed. The sender is their model. Arguments: `mrids`; `since`. Each
+# receiver returns a list of Edit.
+edits_wanted = Signal()

@@ -22,6 +22,7 @@ from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.display import shown
 from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Refused
 from marketreg.core.schema import Values, schema_of
 from resources import access
@@ -147,15 +148,16 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
 
 
 def _act(request: HttpRequest, bid: ResourceBid, given: Values) -> bool:
-    user = user_of(request)
+    user, delivery = user_of(request), Delivery.of_request(request)
     try:
         if "_cancel" in request.POST:
-            lifecycle.cancel(bid, user=user, comment=given.get("comment") or "")
+            lifecycle.cancel(bid, user=user, comment=given.get("comment") or "", delivery=delivery)
             messages.success(request, "The bid is cancelled.")
             return True
         first: Any = given.get("first_day")
         count = ((given.get("last_day") or first) - first).days + 1 if first else 0
-        verdicts = lifecycle.copy(bid, [first + offset * DAY for offset in range(min(count, 100))], user=user)
+        days = [first + offset * DAY for offset in range(min(count, 100))]
+        verdicts = lifecycle.copy(bid, days, user=user, delivery=delivery)
     except Refused as refusal:
         messages.error(request, refusal.detail)
         return False

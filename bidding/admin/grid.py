@@ -28,6 +28,7 @@ from bidding.trading_day import DAILY_MARKETS, DAY
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.forms import DeclaredForm, as_typed
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
@@ -216,7 +217,7 @@ class Entry:
                 (error("bid.curve", "The grid is empty. To withdraw a bid, cancel it on its own page."), "")
             ]
             return None
-        self.verdicts = intake.submit(offers, user=self.user, validate_only=not submitting)
+        self.verdicts = intake.deliver(offers, Delivery.of_request(self.request, trial=not submitting))
         findings = list({repr(each): each for verdict in self.verdicts for each in verdict.findings}.values())
         if submitting and not has_errors(findings):
             new = [verdict for verdict in self.verdicts if verdict.outcome != "unchanged"]

@@ -36,6 +36,7 @@ from marketreg.core.api.openapi import (
     shape_of,
 )
 from marketreg.core.api.views import PAGING, Endpoint, KindEndpoint, etag, page_shape, record_shape
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Forbidden, Place, Refused, chosen, error, findings_json, left_out_json
 from marketreg.core.models import Role
 from marketreg.core.values import BadValue
@@ -106,7 +107,7 @@ class BidEndpoint(KindEndpoint):
         model = None if self.kind.model is ResourceBid else self.kind.model
         terms, trial = Terms(), bool(self.query.get("validate_only"))
         offers = documents.offers_of(objects, terms.calendar, model, self.faults.add)
-        verdicts = intake.submit(offers, user=self.user, validate_only=trial, terms=terms)
+        verdicts = intake.deliver(offers, Delivery.of_request(request, trial=trial), terms)
         return self._one(verdicts[0]) if is_one and len(verdicts) == 1 else Response(verdicts_body(verdicts))
 
     def _one(self, verdict: Verdict) -> Response:
@@ -133,7 +134,7 @@ class BidEndpoint(KindEndpoint):
     def cancel(self, request: Request, **path: str) -> Response:
         comment, bid = self.arguments(COMMENT).get("comment") or "", self.row()
         self.require_match(lambda: self.whole_record(bid))
-        lifecycle.cancel(bid, user=self.user, comment=comment)
+        lifecycle.cancel(bid, user=self.user, comment=comment, delivery=Delivery.of_request(request))
         whole = self.whole_record(self.row())
         return Response(whole, headers={"ETag": etag(whole)})
 
@@ -144,7 +145,8 @@ class BidEndpoint(KindEndpoint):
     def copy(self, request: Request, **path: str) -> Response:
         given = self.arguments(TARGETS)
         days, trial = given.get("trading_dates") or [], bool(given.get("validate_only"))
-        return Response(verdicts_body(lifecycle.copy(self.row(), days, user=self.user, validate_only=trial)))
+        delivery = Delivery.of_request(request, trial=trial)
+        return Response(verdicts_body(lifecycle.copy(self.row(), days, user=self.user, delivery=delivery)))
 
 
 STANDING_FILTERS = {name: ALL_BIDS.comparable[name] for name in ("resource", "market_participant")}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from django.db import transaction
 from django.template.defaultfilters import pluralize
@@ -10,17 +11,21 @@ from django.utils import timezone
 from bidding import readers
 from bidding.operations import intake
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.provenance import note_files
+from marketreg.core.files.provenance import attributed_to, delivery_of, note_files
 from marketreg.core.files.sources import Source
 
 COUNTED_AS = {"invalid": "skipped", "refused": "skipped"}
 
 
-@transaction.atomic
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
+    delivery = delivery_of(sources, options)
+    options = replace(options, delivery=delivery)
     found = readers.read(sources, options)
     options.progress(f"Checking {len(found.offers):,} bid{pluralize(found.offers)}")
-    verdicts = intake.submit(found.offers, user=options.user)
+    with attributed_to(sources, options), transaction.atomic():
+        verdicts = intake.deliver(found.offers, delivery)
+        if not delivery.is_trial and any(verdict.outcome not in ("unchanged", "refused") for verdict in verdicts):
+            note_files(sources, options, timezone.now())
     report = Report(Counter(COUNTED_AS.get(verdict.outcome, verdict.outcome) for verdict in verdicts), found.findings)
     report.counts["skipped"] += found.skipped
     unknown = set()
@@ -31,6 +36,4 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
                 report.findings.append(finding)
             if verdict.outcome == "refused" and finding.rule == "bid.resource":
                 unknown.add(finding.mrid)
-    if any(verdict.outcome not in ("unchanged", "refused") for verdict in verdicts):
-        note_files(sources, options, timezone.now())
     return report

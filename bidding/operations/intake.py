@@ -1,8 +1,12 @@
-"""Takes bids. Each gets its own verdict, and a batch of any size takes a fixed number of queries."""
+"""Takes bids. Each gets its own verdict, and a batch of any size takes a fixed number of queries.
+
+docs/bidding.md lists the steps, under the same names.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 from uuid import uuid4
 
@@ -14,121 +18,246 @@ from bidding.models.enums import Status
 from bidding.offers import Offer, Verdict
 from bidding.operations import slots
 from bidding.operations.judging import Judge
-from bidding.operations.slots import Revision
+from bidding.operations.slots import Revision, Slot
+from bidding.operations.standing import Later, Revisions
 from bidding.rules import Case
 from bidding.terms import Terms
 from marketreg.core import bulk
-from marketreg.core.findings import error, has_errors, warning
-from marketreg.core.models import User
+from marketreg.core.deliveries import Clock, Delivery, Overtaken
+from marketreg.core.findings import Finding, error, has_errors, warning
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from marketreg.core.values import show_time
 from resources import access
-from resources.operations.versions import Clock
 from resources.timeline import START_OF_TIME
+from resources.unstored import UnstoredRegistry
 
 
-@transaction.atomic(savepoint=False)
 def submit(
     offers: Sequence[Offer],
     *,
-    user: User | None,
+    user: Who,
     validate_only: bool = False,
     clock: Clock = timezone.now,
     terms: Terms | None = None,
 ) -> list[Verdict]:
-    """With no user, this is the operator's load or a generated bid: neither authority nor the gate is checked."""
-    received_at, terms = clock(), terms or Terms()
-    placed = [offer for offer in offers if offer.is_placed]
-    if not validate_only:
-        slots.hold({offer.resource for offer in placed})
-        if any("bid_set" in offer.values for offer in placed):
-            bulk.lock("bid sets")
-    intake = Intake(placed, terms, user, received_at)
-    verdicts = [intake.take(offer) for offer in offers]
-    if validate_only:
-        for verdict in verdicts:
-            if verdict.outcome != "unchanged":
-                verdict.mrid = verdict.revision_number = None
+    """As `deliver`, for bids that arrive now. Given `terms`, they are judged by those whatever the settings are."""
+    delivery = Delivery.now(user, clock, trial=validate_only)
+    return _deliver(offers, delivery, terms or Terms(), keep_terms=terms is not None)
+
+
+def deliver(offers: Sequence[Offer], delivery: Delivery, terms: Terms | None = None) -> list[Verdict]:
+    """Only a user's bids are checked for authority and against the gate. `terms` spares reading them again."""
+    return _deliver(offers, delivery, terms or Terms(), keep_terms=False)
+
+
+def _deliver(offers: Sequence[Offer], delivery: Delivery, terms: Terms, *, keep_terms: bool) -> list[Verdict]:
+    intake = Intake(offers, terms, delivery.sender, delivery.received_at, delivery=delivery)
+    intake.check()
+    if delivery.is_trial:
+        verdicts = [intake.take(offer) for offer in offers]
+        for verdict, _ in intake.taken:
+            verdict.mrid = verdict.revision_number = None
     else:
-        intake.store()
+        with transaction.atomic(savepoint=False):
+            intake.hold()
+            intake.confirm(keep_terms=keep_terms)
+            verdicts = [intake.take(offer) for offer in offers]
+            intake.store()
     for verdict, revision in intake.taken:
-        verdict.status = revision.status(received_at)
+        verdict.status = revision.status(delivery.received_at)
     return verdicts
 
 
 class Intake:
-    def __init__(self, offers: Sequence[Offer], terms: Terms, user: User | None, now: datetime) -> None:
-        self.terms, self.user, self.now = terms, user, now
-        self.acting_for = access.acts_for(user) if user else None
-        self.judge = Judge(offers, terms)
-        self.slots = slots.of_slots(
-            {(o.resource, o.market_type, terms.calendar.slot(o.market_type, o.start)[0]) for o in offers}
-        )
-        claimed = [offer.mrid for offer in offers if offer.mrid and user is None]
-        self.mrids_in_use = (
-            set(ResourceBid.objects.filter(mrid__among=claimed).values_list("mrid", flat=True)) if claimed else set()
-        )
+    """One delivery of bids, on its way through five steps: check, hold, confirm, take and store."""
+
+    def __init__(
+        self, offers: Sequence[Offer], terms: Terms, user: Who, now: datetime, *, delivery: Delivery | None = None
+    ) -> None:
+        self.delivery = delivery or Delivery.now(user, lambda: now)
+        self.sender, self.terms, self.now = self.delivery.sender, terms, now
+        self.offers = [offer for offer in offers if offer.is_placed]
+        self.acting_for = access.acts_for(self.sender) if self.sender.is_user else None
+        self.judge = Judge(self.offers, terms, unstored=UnstoredRegistry.of(self.delivery))
+        # What the rules found of each offer, by its id.
+        self.checked: dict[int, tuple[Case | None, list[Finding]]] = {}
         self.taken: list[tuple[Verdict, Revision]] = []
         self.ended: set[Revision] = set()
+        self.found_stored = False
+
+    def check(self) -> None:
+        """Step 1. Run the rules, the sender's authority first. This takes no lock."""
+        for offer in self.offers:
+            self.checked[id(offer)] = case, _ = self._judged(offer)
+            if case:
+                offer.fingerprint  # noqa: B018 (it is kept, so that it is not worked out while others wait)
+
+    def hold(self) -> None:
+        """Step 2. Keep out other bids for the resources that the sender may bid for, and commits of their changes."""
+        slots.hold({case.offer.resource for case in self._cases()})
+        for owner in sorted({str(case.owner) for case in self._cases() if "bid_set" in case.offer.values}):
+            bulk.lock(f"bid sets of {owner}")
+
+    def confirm(self, *, keep_terms: bool = False) -> None:
+        """Step 3. Forget each check whose registration or settings have changed since, so that it is made again."""
+        if not (cases := self._cases()):
+            return
+        outdated = self.judge.read_again({case.offer.resource for case in cases})
+        if not keep_terms and (newer := self.terms.if_changed()):
+            self.terms = self.judge.terms = newer
+            outdated = {case.offer.resource for case in cases}
+        for case in cases:
+            if case.offer.resource in outdated:
+                del self.checked[id(case.offer)]
 
     def take(self, offer: Offer) -> Verdict:
-        case, findings = self.judge.hear(offer, self.acting_for, self.now if self.user else None)
+        """Step 4. Decide what becomes of one bid, among the revisions for its resource, market and day or hour."""
+        # The rule for a set depends on the bids that were taken just before.
+        is_checked = id(offer) in self.checked and "bid_set" not in offer.values
+        case, findings = self.checked[id(offer)] if is_checked else self._judged(offer)
         verdict = Verdict(offer, findings)
         if case is None or has_errors(offer.findings):
             return verdict
-        slot = self.slots[offer.resource, offer.market_type, case.slot[0]]
-        own = [revision for revision in slot if revision.market_participant == case.owner]
-        if twin := self._twin(offer, own, verdict):
-            verdict.outcome, verdict.status = "unchanged", twin.status(self.now)
-            verdict.mrid, verdict.revision_number = twin.mrid, twin.revision_number
-            # A record that merely repeats what is stored, an exported invalid bid included, has done no wrong.
-            if twin.state != Status.INVALID or twin.mrid == offer.mrid:
-                verdict.findings = [finding for finding in findings if not finding.is_error]
-            return verdict
-        standing = next((revision for revision in own if revision.state == Status.VALID), None)
-        self._check_standing(case, standing, verdict)
-        if offer.is_generated and standing:
-            return verdict
-        revision = self._revision(case, len(slot) + 1)
-        verdict.mrid, verdict.revision_number, verdict.outcome = revision.mrid, revision.revision_number, "invalid"
-        if verdict.is_valid:
-            verdict.outcome = "updated" if standing else "created"
-            self._seat(case, revision, slot, standing, verdict)
-        slot.append(revision)
-        self.taken.append((verdict, revision))
+        slot = Revisions(self.slots[offer.resource, offer.market_type, case.slot[0]], case.owner)
+        delivery = self.delivery.at(offer.place)
+        later = slot.later_decision(offer, delivery)
+
+        if same := self._stored_already(verdict, slot, delivery):
+            self._answer_as_stored(verdict, same, later)
+        elif later and later.why is not Overtaken.WHILE_WAITING:
+            self._leave_alone(verdict, later.revision, later.finding)
+        elif not (offer.is_generated and slot.standing):
+            self._check_against_standing(case, slot.standing, verdict)
+            self._add_revision(case, verdict, slot, delivery, later.finding if later else None)
         return verdict
 
-    def _twin(self, offer: Offer, revisions: list[Revision], verdict: Verdict) -> Revision | None:
+    def store(self) -> None:
+        """Step 5. Write the new revisions and the ends of those that they replace, with audit entries and events."""
+        if self.taken or self.found_stored:
+            self.delivery.remember()
+        if not self.taken:
+            return
+        earlier = [revision for revision in self.ended if revision.id]
+        slots.update(earlier)
+        self._write_revisions()
+        slots.keep_findings(((r.id, finding) for verdict, r in self.taken for finding in verdict.findings), self.now)
+        cancelled = [revision for _, revision in self.taken if revision.state == Status.CANCELLED]
+        Cancellation.objects.bulk_create(Cancellation(bid_id=revision.id, at=self.now) for revision in cancelled)
+        sets = {(r.market_participant, v.offer.values["bid_set"]) for v, r in self.taken if "bid_set" in v.offer.values}
+        BidSet.objects.bulk_create(
+            (BidSet(market_participant_id=owner, name=name) for owner, name in sets), ignore_conflicts=True
+        )
+        slots.announce(earlier, self.now, new=[revision for _, revision in self.taken])
+
+    def _judged(self, offer: Offer) -> tuple[Case | None, list[Finding]]:
+        return self.judge.hear(offer, self.acting_for, self.now if self.sender.is_user else None)
+
+    def _cases(self) -> list[Case]:
+        """The offers that are for a registered resource, and one that the sender may bid for."""
+        return [case for case, _ in self.checked.values() if case]
+
+    @cached_property
+    def slots(self) -> dict[Slot, list[Revision]]:
+        """It is first read in step 4, when it can no longer change."""
+        calendar = self.terms.calendar
+        return slots.of_slots(
+            {(o.resource, o.market_type, calendar.slot(o.market_type, o.start)[0]) for o in self.offers}
+        )
+
+    @cached_property
+    def mrids_in_use(self) -> set[str]:
+        claimed = [offer.mrid for offer in self.offers if offer.mrid] if self.sender.is_load else []
+        return set(ResourceBid.objects.filter(mrid__among=claimed).values_list("mrid", flat=True)) if claimed else set()
+
+    def _stored_already(self, verdict: Verdict, slot: Revisions, delivery: Delivery) -> Revision | None:
         """The stored revision that this offer merely repeats."""
-        written = offer.values.get("created_date_time")
-        for revision in reversed(revisions):
-            if revision.fingerprint != offer.fingerprint:
-                continue
-            is_that_record = revision.mrid == offer.mrid or (written and written == revision.created_date_time)
-            # Rebids of an outside market's record are each kept, even where two offer the same.
-            stands = revision.state == Status.VALID and not (self.user is None and (written or offer.mrid))
+        offer, written = verdict.offer, verdict.offer.values.get("created_date_time")
+        # A load keeps each record of an outside market, even where two offer the same.
+        is_a_record_of_its_own = self.sender.is_load and (written or offer.mrid)
+        for revision in slot.that_offer_the_same(offer):
+            stands = revision.state == Status.VALID
+            # An export that is sent with a new reason is meant to stand again.
+            is_exported_copy = revision.mrid == offer.mrid and (stands or not delivery.is_renewed)
+            is_same_rebid = self.sender.is_load and written and written == revision.created_date_time
             fails_again = revision.state == Status.INVALID and not verdict.is_valid and not written
-            if (is_that_record and (self.user is None or revision.mrid == offer.mrid)) or stands or fails_again:
+            if is_exported_copy or is_same_rebid or fails_again or (stands and not is_a_record_of_its_own):
                 return revision
         return None
 
-    def _check_standing(self, case: Case, standing: Revision | None, verdict: Verdict) -> None:
-        # With no gate, a bid is final only once its last interval has begun, and the next takes over after that.
-        offer, problem, is_gated = case.offer, None, not (case.gate and case.gate.is_rolling)
-        if self.user is None and offer.status == Status.INVALID and verdict.is_valid:
-            problem = error("bid.loaded-status", "The file says that this bid was invalid, so it is kept as such.")
-        elif self.user and standing and verdict.is_valid and is_gated and standing.status(self.now) == Status.FINAL:
-            problem = error(
-                "bid.gate",
-                f"The bid that stands has been final since {show_time(standing.gate_closes_at)}.",
-                field="start_time",
-            )
-        if problem:
-            verdict.findings.append(problem.about(offer.resource, offer.place))
+    def _answer_as_stored(self, verdict: Verdict, same: Revision, later: Later | None) -> None:
+        self._name(verdict, same, "unchanged")
+        # A record that merely repeats what is stored, an exported invalid bid included, has done no wrong.
+        if same.state != Status.INVALID or same.mrid == verdict.offer.mrid:
+            verdict.findings = [finding for finding in verdict.findings if not finding.is_error]
+        if later and later.why is Overtaken.REPEAT and same.state != Status.INVALID:
+            verdict.findings.append(later.finding)
 
-    def _revision(self, case: Case, number: int) -> Revision:
+    def _leave_alone(self, verdict: Verdict, later: Revision, why: Finding) -> None:
+        """For a file that comes again, or that was previewed before a revision or a cancellation."""
+        verdict.findings = [why]
+        if not why.is_error:
+            self._name(verdict, later, "unchanged")
+
+    def _name(self, verdict: Verdict, revision: Revision, outcome: str) -> None:
+        self.found_stored |= outcome == "unchanged"
+        verdict.outcome, verdict.status = outcome, revision.status(self.now)
+        verdict.mrid, verdict.revision_number = revision.mrid, revision.revision_number
+
+    def _check_against_standing(self, case: Case, standing: Revision | None, verdict: Verdict) -> None:
+        if not verdict.is_valid:
+            return
+        # With no gate, a bid is final only once its last interval has begun, and the next takes over after that.
+        is_gated = not (case.gate and case.gate.is_rolling)
+        if self.sender.is_load and case.offer.status == Status.INVALID:
+            problem = error("bid.loaded-status", "The file says that this bid was invalid, so it is kept as such.")
+        elif self.sender.is_user and is_gated and standing and standing.status(self.now) == Status.FINAL:
+            message = f"The bid that stands has been final since {show_time(standing.gate_closes_at)}."
+            problem = error("bid.gate", message, field="start_time")
+        else:
+            return
+        verdict.findings.append(problem.about(case.offer.resource, case.offer.place))
+
+    def _add_revision(
+        self, case: Case, verdict: Verdict, slot: Revisions, delivery: Delivery, overtaken: Finding | None
+    ) -> None:
+        """An invalid bid is kept, and so is one that a later has overtaken. Any other takes over."""
+        revision, standing = self._revision(case, len(slot.revisions) + 1, delivery), slot.standing
+        if not verdict.is_valid:
+            self._name(verdict, revision, "invalid")
+        else:
+            self._name(verdict, revision, "updated" if standing or overtaken else "created")
+            if why := overtaken or self._older_rebid(case.offer, standing):
+                revision.state = Status.SUPERSEDED.value
+                verdict.findings.append(why)
+            else:
+                self.ended.update(slot.take_over(revision, case.offer, self._takeover_time(case, standing)))
+                if self.sender.is_load and case.offer.status == Status.CANCELLED:
+                    revision.end(Status.CANCELLED)
+                else:
+                    self.judge.note_standing(case)
+        slot.revisions.append(revision)
+        self.taken.append((verdict, revision))
+
+    def _older_rebid(self, offer: Offer, standing: Revision | None) -> Finding | None:
+        """Loaded rebids stand in the order in which they were written, whatever the order of their files."""
+        written, newest = offer.values.get("created_date_time"), standing and standing.created_date_time
+        if self.sender.is_load and written and newest and written < newest:
+            message = f"A later offer, of {show_time(newest)}, stands already."
+            return warning("bid.loaded-status", message).about(offer.resource, offer.place)
+        return None
+
+    def _takeover_time(self, case: Case, standing: Revision | None) -> datetime:
+        """Where there is no gate, the intervals that had begun when it was sent stay as they were."""
+        rebid_at = case.offer.values.get("created_date_time") if standing else None
+        sent_at = self.now if self.sender.is_user else rebid_at
+        if case.market and case.gate and case.gate.is_rolling and sent_at:
+            return self.terms.next_interval(case.market, sent_at)
+        return START_OF_TIME
+
+    def _revision(self, case: Case, number: int, delivery: Delivery) -> Revision:
         offer = case.offer
-        keeps_mrid = self.user is None and offer.mrid and offer.mrid not in self.mrids_in_use
+        keeps_mrid = self.sender.is_load and offer.mrid not in self.mrids_in_use
         mrid = offer.mrid if offer.mrid and keeps_mrid else str(uuid4())
         self.mrids_in_use.add(mrid)
         return Revision(
@@ -146,59 +275,18 @@ class Intake:
             state=Status.INVALID.value,
             stands_from=None,
             stands_until=None,
+            received_at=delivery.received_at,
+            created_iso=offer.is_generated or (offer.was_generated and self.sender.is_load),
         )
 
-    def _seat(
-        self, case: Case, revision: Revision, slot: list[Revision], standing: Revision | None, verdict: Verdict
-    ) -> None:
-        """Make a valid revision the one that stands."""
-        offer, written = case.offer, revision.created_date_time
-        if (
-            self.user is None
-            and written
-            and standing
-            and standing.created_date_time
-            and written < standing.created_date_time
-        ):
-            revision.state = Status.SUPERSEDED.value
-            message = f"A later offer, of {show_time(standing.created_date_time)}, stands already."
-            verdict.findings.append(warning("bid.loaded-status", message).about(offer.resource, offer.place))
-            return
-        takeover = START_OF_TIME
-        sent_at = self.now if self.user else written if standing else None
-        if case.market and case.gate and case.gate.is_rolling and sent_at:
-            takeover = self.terms.next_interval(case.market, sent_at)
-        for other in slot:
-            # A former owner's bid gives way only where it overlaps.
-            overlaps = (
-                other.stands_from
-                and other.stands_until
-                and other.stands_from < offer.stop
-                and other.stands_until > offer.start
-            )
-            if other is standing or (overlaps and other.stands_until and other.stands_until > takeover):
-                other.end(Status.SUPERSEDED, takeover)
-                self.ended.add(other)
-        revision.state = Status.VALID.value
-        if (begins := max(offer.start, takeover)) < offer.stop:
-            revision.stands_from, revision.stands_until = begins, offer.stop
-        if self.user is None and offer.status == Status.CANCELLED:
-            revision.end(Status.CANCELLED)
-        else:
-            self.judge.note_standing(case)
-
-    def store(self) -> None:
-        earlier = [revision for revision in self.ended if revision.id]
-        slots.update(earlier)
+    def _write_revisions(self) -> None:
         records: dict[Any, dict[int, Values]] = defaultdict(dict)
         for (verdict, revision), bid_id in zip(self.taken, bulk.reserve_ids(ResourceBid, len(self.taken)), strict=True):
             offer, revision.id = verdict.offer, bid_id
             records[offer.model][bid_id] = offer.values | {
                 **{name: getattr(revision, name) for name in Revision.__slots__},
                 "trading_date": self.terms.calendar.day_of(offer.start),
-                "received_at": self.now,
-                "created_iso": offer.is_generated or (offer.was_generated and self.user is None),
-                "submitted_by": self.user and self.user.pk,
+                "submitted_by": self.sender.user_id,
             }
         for model, rows in records.items():
             bulk.copy_records(model, rows)
@@ -208,11 +296,3 @@ class Intake:
             for period, curve in zip(verdict.offer.periods, verdict.offer.curves, strict=True)
         ]
         bulk.copy_rows(ProductBid, periods)
-        slots.keep_findings(((r.id, finding) for verdict, r in self.taken for finding in verdict.findings), self.now)
-        cancelled = [revision for _, revision in self.taken if revision.state == Status.CANCELLED]
-        Cancellation.objects.bulk_create(Cancellation(bid_id=revision.id, at=self.now) for revision in cancelled)
-        sets = {(r.market_participant, v.offer.values["bid_set"]) for v, r in self.taken if "bid_set" in v.offer.values}
-        BidSet.objects.bulk_create(
-            (BidSet(market_participant_id=owner, name=name) for owner, name in sets), ignore_conflicts=True
-        )
-        slots.announce([*earlier, *(revision for _, revision in self.taken)], self.now)

@@ -1,8 +1,9 @@
 """Puts a batch of offers before the rules, with the registrations and the rival bids that they need."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
+from functools import cached_property
 
 from bidding import queries
 from bidding.models import bid_class_of
@@ -16,31 +17,56 @@ from marketreg.core.schema import schema_of
 from marketreg.core.values import quoted
 from resources import queries as registry
 from resources.timeline import Timeline
+from resources.unstored import UnstoredRegistry
 
 # Any class of bid may have these in a period, though only a generator's has them as fields of its own.
 FOR_EVERY_CLASS = ("minimum_economic_mw", "maximum_economic_mw", "operating_mode")
 
 
 class Judge:
-    def __init__(self, offers: Sequence[Offer], terms: Terms, timelines: dict[str, Timeline] | None = None) -> None:
-        self.terms = terms
-        placed = [offer for offer in offers if offer.is_placed]
-        if timelines is None and placed:
-            during = min(offer.start for offer in placed), max(max(offer.start, offer.stop) for offer in placed)
-            mrids = {offer.resource for offer in placed}
-            timelines = registry.timelines(mrids, during=during)
-            # A resource whose registration begins after the bid exists all the same.
-            if later := mrids - timelines.keys():
-                timelines |= registry.timelines(later)
+    def __init__(
+        self,
+        offers: Sequence[Offer],
+        terms: Terms,
+        timelines: dict[str, Timeline] | None = None,
+        *,
+        unstored: UnstoredRegistry | None = None,
+    ) -> None:
+        self.terms, self.placed = terms, [offer for offer in offers if offer.is_placed]
+        if timelines is None and self.placed:
+            mrids = {offer.resource for offer in self.placed}
+            timelines = self._timelines(mrids) | (unstored.timelines_of(mrids) if unstored else {})
         self.timelines = timelines or {}
-        self.must_run: dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        if in_sets := [offer for offer in placed if "bid_set" in offer.values]:
-            slots = {terms.calendar.slot(offer.market_type, offer.start)[0] for offer in in_sets}
+        self.must_run = self._must_run()
+
+    @cached_property
+    def _period(self) -> tuple[datetime, datetime]:
+        return min(offer.start for offer in self.placed), max(max(offer.start, offer.stop) for offer in self.placed)
+
+    def _timelines(self, mrids: set[str]) -> dict[str, Timeline]:
+        timelines = registry.timelines(mrids, during=self._period)
+        # A resource whose registration begins after the bid exists all the same.
+        if later := mrids - timelines.keys():
+            timelines |= registry.timelines(later)
+        return timelines
+
+    def _must_run(self) -> dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]]:
+        """By participant, set and market, and then by resource: the must-run periods of the bids that stand."""
+        periods: dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]]
+        periods = defaultdict(lambda: defaultdict(list))
+        if in_sets := [offer for offer in self.placed if "bid_set" in offer.values]:
+            slots = {self.terms.calendar.slot(offer.market_type, offer.start)[0] for offer in in_sets}
             found = queries.must_run_periods({offer.values["bid_set"] for offer in in_sets}, slots)
             for *group, resource, start, stop in found:
-                self.must_run[tuple(group)][resource].append((start, stop))
+                periods[tuple(group)][resource].append((start, stop))
+        return periods
+
+    def read_again(self, mrids: Collection[str]) -> set[str]:
+        """Catch up with the registry and the bid sets. Returns those of these resources that have changed."""
+        if outdated := registry.outdated({mrid: self.timelines[mrid] for mrid in mrids}, self._period):
+            self.timelines |= self._timelines(outdated)
+        self.must_run = self._must_run()
+        return outdated
 
     def hear(
         self, offer: Offer, acting_for: frozenset[str] | None, received_at: datetime | None

@@ -14,6 +14,7 @@ from bidding.offers import Offer, Verdict
 from bidding.operations import intake, slots
 from bidding.terms import Terms
 from bidding.trading_day import HOUR, Calendar
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Conflict, Forbidden, Refused, error
 from marketreg.core.models import User
 from marketreg.core.schema import Values
@@ -33,9 +34,11 @@ def require_own(bid: ResourceBid, user: User) -> None:
 
 
 @transaction.atomic
-def cancel(bid: ResourceBid, *, user: User, comment: str = "", clock: Clock = timezone.now) -> None:
+def cancel(
+    bid: ResourceBid, *, user: User, comment: str = "", clock: Clock = timezone.now, delivery: Delivery | None = None
+) -> None:
     """No earlier revision comes back: after this, the resource has no bid there."""
-    now = clock()
+    now = (delivery or Delivery.now(user, clock)).received_at
     require_own(bid, user)
     slots.hold([bid.resource_id])
     [revision] = slots.read(pk=bid.pk)
@@ -54,8 +57,15 @@ def cancel(bid: ResourceBid, *, user: User, comment: str = "", clock: Clock = ti
 
 
 def copy(
-    bid: ResourceBid, days: Sequence[date], *, user: User, validate_only: bool = False, clock: Clock = timezone.now
+    bid: ResourceBid,
+    days: Sequence[date],
+    *,
+    user: User,
+    validate_only: bool = False,
+    clock: Clock = timezone.now,
+    delivery: Delivery | None = None,
 ) -> list[Verdict]:
+    delivery = delivery or Delivery.now(user, clock, trial=validate_only)
     require_own(bid, user)
     if not 0 < len(days) <= MOST_COPIES:
         raise Refused(f"Give from 1 to {MOST_COPIES} days.")
@@ -65,7 +75,7 @@ def copy(
         raise Refused(message, [error("bid.period", message)])
     calendar, source = Terms().calendar, queries.offers([bid])[bid.pk]
     copies = [offer for day in dict.fromkeys(days) for offer in on_day(source, day, calendar)]
-    return intake.submit(copies, user=user, validate_only=validate_only, clock=clock)
+    return intake.deliver(copies, delivery)
 
 
 def on_day(source: Offer, day: date, calendar: Calendar) -> list[Offer]:

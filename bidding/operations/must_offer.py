@@ -12,8 +12,10 @@ from bidding.models.enums import Product, Status
 from bidding.offers import Offer, Verdict
 from bidding.operations import intake
 from bidding.terms import Terms
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Severity
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import PRODUCT
 from resources import queries as registry
 from resources.models.enums import CostBasis
 from resources.operations.versions import Clock
@@ -36,14 +38,14 @@ def generate(clock: Clock = timezone.now) -> list[Verdict]:
             if market.generates_bids:
                 offers += _for_slot(market, start, stop, terms)
             start, stop = terms.calendar.slot(market_type, stop)
-    return intake.submit(offers, user=None, clock=lambda: now) if offers else []
+    return intake.deliver(offers, Delivery.now(PRODUCT, lambda: now), terms) if offers else []
 
 
 def _for_slot(market: BidMarket, start: datetime, stop: datetime, terms: Terms) -> list[Offer]:
     in_slot = ResourceBid.objects.filter(market_type=market.market_type, slot_start=start)
     # A generated bid is tried once: where there is no gate, its owner may cancel it.
     covered = in_slot.filter(Q(state=Status.VALID) | Q(created_iso=True)).values("resource")
-    lacking = queries.obliged(None, start).filter(registeredgenerator__isnull=False).exclude(mrid__in=covered)
+    lacking = queries.obliged(PRODUCT, start).filter(registeredgenerator__isnull=False).exclude(mrid__in=covered)
     units = registry.states(lacking.values_list("pk", "resource_class"))
     if not units:
         return []

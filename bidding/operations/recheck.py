@@ -1,6 +1,6 @@
 """Keeps open bids in step with the registry and the settings. A final bid is never looked at again."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -22,13 +22,25 @@ from resources.models import ChangeRequest
 from resources.operations import versions
 from resources.timeline import Timeline
 
+# A bid, its case, and what the rules find now that they had not before.
+Judged = tuple[ResourceBid, Case | None, list[Finding]]
+# Bids go on arriving while others are judged. Those of the last round are judged while their resources are held.
+ROUNDS_UNLOCKED = 3
+FEW = 20
 
-def _judged(
-    timelines: dict[str, Timeline] | None, now: datetime
-) -> Iterator[tuple[ResourceBid, Case | None, list[Finding]]]:
-    """Each open bid of these resources, or of all, with what the rules find now that they had not before."""
-    open_bids = ResourceBid.objects.filter(state=Status.VALID, gate_closes_at__gt=now).order_by("pk")
-    rows = list(open_bids if timelines is None else open_bids.filter(resource__among=timelines))
+
+def _judged(timelines: dict[str, Timeline] | None, now: datetime, done: Collection[int] = ()) -> Iterator[Judged]:
+    """Each open bid of these resources, or of all, but for those that are done."""
+    open_bids = ResourceBid.objects.filter(state=Status.VALID, gate_closes_at__gt=now)
+    if timelines is not None and len(timelines) <= FEW:
+        open_bids = open_bids.filter(resource__among=timelines)
+    # There are far fewer open bids than a large change has resources.
+    wanted = [
+        pk
+        for pk, mrid in open_bids.values_list("pk", "resource")
+        if pk not in done and (timelines is None or mrid in timelines)
+    ]
+    rows = list(ResourceBid.objects.filter(pk__among=wanted).order_by("pk")) if wanted else []
     if not rows:
         return
     offers, known = queries.offers(rows), queries.findings(rows)
@@ -56,7 +68,9 @@ def foresee(*, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> 
 
 
 def follow_registry(*, request: ChangeRequest, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> None:
-    _apply(list(_judged(timelines, now)), now, f"Since {str(request).lower()} changed the registration", request.pk)
+    if timelines:
+        judged = _judge_then_hold(timelines, now, lambda: slots.hold(timelines.keys()))
+        _apply(judged, now, f"Since {str(request).lower()} changed the registration", request.pk)
 
 
 @transaction.atomic
@@ -64,12 +78,28 @@ def follow_settings() -> None:
     """After a change of gates or caps: move the gates of open bids, and judge them again."""
     bulk.lock(versions.LOCK)
     now = timezone.now()
-    _apply(list(_judged(None, now)), now, "Since the market's settings changed", None)
+    judged = _judge_then_hold(None, now, lambda: bulk.lock(slots.SETTINGS_LOCK))
+    _apply(judged, now, "Since the market's settings changed", None)
 
 
-def _apply(
-    judged: list[tuple[ResourceBid, Case | None, list[Finding]]], now: datetime, cause: str, request: int | None
-) -> None:
+def _judge_then_hold(timelines: dict[str, Timeline] | None, now: datetime, hold: Callable[[], None]) -> list[Judged]:
+    """Nearly all the work is done before `hold` keeps new bids out. One that it keeps out finds the change itself."""
+    judged: dict[int, Judged] = {}
+
+    def catch_up() -> int:
+        new = {each[0].pk: each for each in _judged(timelines, now, judged)}
+        judged.update(new)
+        return len(new)
+
+    for _ in range(ROUNDS_UNLOCKED):
+        if catch_up() <= FEW:
+            break
+    hold()
+    catch_up()
+    return list(judged.values())
+
+
+def _apply(judged: list[Judged], now: datetime, cause: str, request: int | None) -> None:
     affected = [
         (bid, case, new)
         for bid, case, new in judged
@@ -77,7 +107,10 @@ def _apply(
     ]
     if not affected:
         return
-    revisions = {revision.id: revision for revision in slots.read(pk__among=[bid.pk for bid, _, _ in affected])}
+    # Some may have been revised or cancelled since they were judged.
+    standing = slots.read(pk__among=[bid.pk for bid, _, _ in affected], state=Status.VALID)
+    revisions = {revision.id: revision for revision in standing}
+    affected = [each for each in affected if each[0].pk in revisions]
     terms = Terms()
     for bid, case, findings in affected:
         if has_errors(findings):

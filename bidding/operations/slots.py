@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from django.db import connection
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
 from bidding.models import BidError, ResourceBid
 from bidding.models.enums import Status
@@ -16,9 +16,9 @@ from marketreg.core import bulk
 from marketreg.core.findings import Finding
 from marketreg.core.statements import Compiled
 from resources.models import Resource
-from resources.operations import versions
 from resources.timeline import START_OF_TIME
 
+SETTINGS_LOCK = "bid settings"
 Slot = tuple[str, str, datetime]
 
 
@@ -38,6 +38,9 @@ class Revision:
     state: str
     stands_from: datetime | None
     stands_until: datetime | None
+    received_at: datetime | None = None
+    created_iso: bool | None = None
+    cancelled_at: datetime | None = None
 
     def status(self, now: datetime) -> str:
         return Status.FINAL.value if self.state == Status.VALID and self.gate_closes_at <= now else self.state
@@ -53,9 +56,13 @@ class Revision:
 
 
 def hold(resources: Collection[str]) -> None:
-    """Wait for any approval, and any other bid of these resources; keep both out until the transaction ends."""
-    bulk.lock(versions.LOCK, shared=True)
-    _locked(resources)
+    """Keep out other bids of these resources, and the commit of a change to them or to the settings.
+
+    It lasts until the transaction ends.
+    """
+    if resources:
+        bulk.lock(SETTINGS_LOCK, shared=True)
+        _locked(resources)
 
 
 @Compiled
@@ -66,7 +73,8 @@ def _locked(resources: Any) -> QuerySet[Any, Any]:
 
 
 def _revisions(**filters: object) -> QuerySet[Any, Any]:
-    return ResourceBid.objects.filter(**filters).order_by("pk").values_list(*(each.name for each in fields(Revision)))
+    bids = ResourceBid.objects.filter(**filters).annotate(cancelled_at=F("cancellation__at"))
+    return bids.order_by("pk").values_list(*(each.name for each in fields(Revision)))
 
 
 def read(**filters: object) -> list[Revision]:
@@ -118,7 +126,10 @@ def keep_findings(found: Iterable[tuple[int, Finding]], now: datetime, change_re
     bulk.copy_rows(BidError, rows)
 
 
-def announce(revisions: Iterable[Revision], now: datetime) -> None:
-    changes = [BidChange(r.mrid, r.bid_class, r.resource, r.market_participant, r.status(now)) for r in revisions]
+def announce(revisions: Iterable[Revision], now: datetime, *, new: Collection[Revision] = ()) -> None:
+    """Tell of stored revisions that have changed, and of `new` ones."""
+    changes = [
+        BidChange(r.mrid, r.bid_class, r.resource, r.market_participant, r.status(now)) for r in (*revisions, *new)
+    ]
     if changes:
-        bids_changed.send(ResourceBid, changes=changes, now=now)
+        bids_changed.send(ResourceBid, changes=changes, now=now, new=[revision.mrid for revision in new])

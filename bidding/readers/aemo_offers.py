@@ -19,6 +19,7 @@ from marketreg.core.findings import Finding, Place, error, warning
 from marketreg.core.schema import Values, without_blanks
 from resources.models import RegisteredLoad, Resource
 from resources.models.enums import MarketType
+from resources.unstored import UnstoredRegistry
 
 TITLE = "AEMO's offers"
 
@@ -95,7 +96,9 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
             message = f"{count} day offers for services other than energy were skipped."
             found.findings.append(warning("file.skipped", message, place=Place(name)))
     loads = Resource.objects.filter(mrid__among={key[0] for key in days}, resource_class=RegisteredLoad.__name__)
+    unstored = UnstoredRegistry.of(options.delivery).timelines
     load_mrids = set(loads.values_list("mrid", flat=True))
+    load_mrids.update(mrid for mrid, each in unstored.items() if each.resource_class == RegisteredLoad.__name__)
     has_periods = bool(periods)
     for key in sorted(days, key=lambda key: (key[:2], _offered_at(days[key].values) or key[1])):
         if key in periods:

@@ -2,7 +2,6 @@
 
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -13,6 +12,7 @@ from dispatch.operations import issuing
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE
 from marketreg.core.models import Role
@@ -42,9 +42,7 @@ def page(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
             NOWHERE, without_blanks(form.values) | {"dispatch_mode": DispatchMode.MANUAL.value}, form.findings
         )
         is_preview = "_issue" not in request.POST
-        with transaction.atomic():
-            report = issuing.issue([wish], user=user)
-            transaction.set_rollback(is_preview)
+        report = issuing.issue([wish], user=user, delivery=Delivery.of_request(request, trial=is_preview))
         form.findings = report.findings
         if not report.has_errors and is_preview:
             preview = wish.values

@@ -17,6 +17,7 @@ from dispatch.operations.recording import Recorder, require_dispatcher
 from marketreg.core import cim
 from marketreg.core.api.openapi import Named, Operation, array, record, shape_of
 from marketreg.core.api.views import record_shape
+from marketreg.core.deliveries import Delivery, arrival_of
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Place, Refused
 from marketreg.core.schema import Values
@@ -73,9 +74,8 @@ class RecordingEndpoint(SeriesEndpoint):
 
     def create(self, request: Request) -> Response:
         rows = self.rows(self.kind.columns)
-        return self.answer(
-            self.recorder(user=self.user, content=request.body, reason=self.query.get("reason")).store(rows)
-        )
+        delivery = Delivery.of_request(request, reason=self.query.get("reason"))
+        return self.answer(self.recorder(user=self.user, content=request.body, delivery=delivery).store(rows))
 
 
 class ReadingEndpoint(RecordingEndpoint):
@@ -99,7 +99,8 @@ class InstructionEndpoint(RecordingEndpoint):
         wishes = self.rows(WISH)
         # With no time of its own, the same body means another interval each time.
         content = request.body if all("instruction_time" in wish.values for wish in wishes) else None
-        report = issuing.issue(wishes, user=self.user, reason=self.query.get("reason"), content=content)
+        delivery = Delivery.of_request(request, reason=self.query.get("reason"))
+        report = issuing.issue(wishes, user=self.user, content=content, delivery=delivery)
         keys = {
             tuple(map(wish.values.get, ("resource", "instruction_time", "binding")))
             for wish in wishes
@@ -117,4 +118,5 @@ class InstructionEndpoint(RecordingEndpoint):
 
     @action(["post"], detail=True)
     def reply(self, request: Request, **path: str) -> Response:
-        return Response(REPLIES.records([replies.reply(self.row(), user=self.user, **self.arguments(ANSWER))])[0])
+        reply = replies.reply(self.row(), user=self.user, received_at=arrival_of(request), **self.arguments(ANSWER))
+        return Response(REPLIES.records([reply])[0])

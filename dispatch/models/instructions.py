@@ -227,7 +227,7 @@ class DispatchInstReply(models.Model):
 
 @immutable
 class Delivery(models.Model):
-    """The hash of a file or a call. If it comes again, it cannot undo a later correction."""
+    """The hash of a file or a call, as the first release kept it. An upgrade makes a `core.Receipt` of each."""
 
     fingerprint = models.CharField(max_length=64, primary_key=True)
     # The last instruction or reading that was there when it first came. It may correct only this and earlier ones.

@@ -6,6 +6,8 @@ whatever changes, the instructions that it can reach are worked out again from s
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import chain
@@ -30,6 +32,7 @@ from resources.models import Resource
 
 LOCK = "dispatch"
 RECOMPUTED_AT_ONCE = timedelta(hours=2)
+RESOURCES_RECOMPUTED_AT_ONCE = 200
 # The rows around so many resources are in memory together.
 RESOURCES_AT_ONCE = 1000
 # With more readings than this, it is quicker to look up the few that are wanted than to read them all.
@@ -46,8 +49,34 @@ _WHOLE = (*_TARGET, "id", *INPUTS, *FIGURES)
 _stored_figures = itemgetter(*FIGURES)
 
 
+@dataclass(frozen=True)
+class Unstored:
+    """Rows that the figures are to reckon with as if they were stored, by resource. Each replaces any of its time."""
+
+    # Binding instructions, which are given their `figures`.
+    instructions: Mapping[str, Sequence[Values]] = field(default_factory=dict)
+    # The earlier ones of a dry run, which are not.
+    neighbours: Mapping[str, Sequence[Values]] = field(default_factory=dict)
+    readings: Mapping[str, Mapping[datetime, Decimal]] = field(default_factory=dict)
+
+
+# A stored instruction's id and time, and the FIGURES that it should have.
+Mend = tuple[Any, ...]
+
+
 def of_new_instructions(instructions: Mapping[str, Sequence[Values]]) -> None:
     """Give binding instructions that are about to be stored their `figures`, and mend those of their neighbours."""
+    mend(for_instructions(Unstored(instructions)))
+
+
+def follow_readings(measured: Windows) -> None:
+    """Mend the figures of the instructions that some readings, which are stored already, bear on."""
+    mend(for_readings(measured, Unstored()))
+
+
+def for_instructions(unstored: Unstored) -> list[Mend]:
+    """Give the new instructions their `figures`, and say how those of their neighbours change. It writes nothing."""
+    instructions = unstored.instructions
     moments, time_of = _moments(), itemgetter("instruction_time")
     touched = windows.around({mrid: map(time_of, own) for mrid, own in instructions.items()})
     reach: Windows = defaultdict(list)
@@ -60,11 +89,11 @@ def of_new_instructions(instructions: Mapping[str, Sequence[Values]]) -> None:
     for mrid, time, last in windows.read(touched, following):
         if time > last + BY_READINGS:
             reach[time, time].append(mrid)
-    _work_out(reach, moments, instructions)
+    return _work_out(reach, moments, unstored)
 
 
-def follow_readings(measured: Windows) -> None:
-    """Mend the figures of the instructions that some readings, which are stored already, bear on."""
+def for_readings(measured: Windows, unstored: Unstored) -> list[Mend]:
+    """How the figures of stored instructions change with the readings of these periods. It writes nothing."""
     # A reading counts only at either end of a target's interval, or before the reading of a later target.
     counted = (
         f"SELECT first, last {_OWN_DOTS} AND instruction_time BETWEEN first AND last + interval '{HOUR}'"
@@ -74,7 +103,7 @@ def follow_readings(measured: Windows) -> None:
     reach: Windows = defaultdict(list)
     for mrid, first, last in windows.read(measured, counted):
         reach[first, last + BY_READINGS].append(mrid)
-    _work_out(reach, _moments(), {})
+    return _work_out(reach, _moments(), unstored)
 
 
 def recompute(start: datetime, stop: datetime, progress: Progress = silently) -> int:
@@ -86,17 +115,38 @@ def recompute(start: datetime, stop: datetime, progress: Progress = silently) ->
         if first > stop:
             break
         start = min(first + RECOMPUTED_AT_ONCE, stop)
-        with transaction.atomic():
-            take_turn()
-            changed += _work_out({(first, start): mrids}, _moments(), {})
+        for some in windows.in_groups({(first, start): mrids}, RESOURCES_RECOMPUTED_AT_ONCE):
+            changed += _recompute(some)
         progress(f"Up to {show_time(start)}")
         start += timedelta(microseconds=1)
     return changed
 
 
+def _recompute(reach: Windows) -> int:
+    """Most of a period needs no mending, and is passed over without a lock."""
+    with without_jit():
+        if not _work_out(reach, _moments(), Unstored()):
+            return 0
+        take_turn()
+        mend(mends := _work_out(reach, _moments(), Unstored()))
+    return len(mends)
+
+
 def take_turn() -> None:
     """Wait for any other writer, and keep the next out until the transaction ends."""
     bulk.lock(LOCK)
+    _turn_off_jit()
+
+
+@contextmanager
+def without_jit() -> Iterator[None]:
+    """A transaction for the reads of figures."""
+    with transaction.atomic():
+        _turn_off_jit()
+        yield
+
+
+def _turn_off_jit() -> None:
     with connection.cursor() as cursor:
         # The planner overrates index probes by the thousand, and would stop to compile them.
         cursor.execute("SET LOCAL jit = off")
@@ -106,33 +156,33 @@ def _moments() -> Moments:
     return Moments(terms.calendar().floor(LATEST), list(Tolerance.objects.all()))
 
 
-def _work_out(reach: Windows, moments: Moments, new: Mapping[str, Sequence[Values]]) -> int:
-    """The figures of the new instructions, and of the stored ones within `reach`. Returns how many of those changed."""
+def _work_out(reach: Windows, moments: Moments, unstored: Unstored) -> list[Mend]:
+    """The figures of the new instructions, and of the stored ones within `reach`. Returns those that change."""
     changed = []
     for some in windows.in_groups(reach, RESOURCES_AT_ONCE):
-        for values, figures in _figures(some, moments, new):
+        for values, figures in _figures(some, moments, unstored):
             if "id" not in values:
                 values["figures"] = figures
             elif figures != _stored_figures(values):
                 changed.append((values["id"], values["instruction_time"], *figures))
-    if changed:
-        _update(changed)
-    return len(changed)
+    return changed
 
 
-def _figures(
-    reach: Windows, moments: Moments, new: Mapping[str, Sequence[Values]]
-) -> Iterator[tuple[Values, tuple[Any, ...]]]:
+def _figures(reach: Windows, moments: Moments, unstored: Unstored) -> Iterator[tuple[Values, tuple[Any, ...]]]:
+    new = unstored.instructions
     targets = _stored_within(reach)
     wanted: Windows = {
         period: [mrid for mrid in mrids if mrid in new or mrid in targets] for period, mrids in reach.items()
     }
     found, crowded = _readings(wanted)
-    for mrid, time, dot, schedule in _before(wanted, crowded.union(map(itemgetter(0), found))):
+    for mrid, time, dot, schedule in _before(wanted, crowded.union(map(itemgetter(0), found), unstored.readings)):
         targets[mrid].setdefault(time, (time, dot, schedule, None))
     mrids = dict.fromkeys(chain.from_iterable(wanted.values()))
     for mrid in mrids:
         by_time = targets[mrid]
+        for values in unstored.neighbours.get(mrid, ()):
+            time = values["instruction_time"]
+            by_time[time] = (time, values["dot"], values.get("hourly_schedule"), None)
         for values in new.get(mrid, ()):
             time = values["instruction_time"]
             by_time[time] = (time, values["dot"], values.get("hourly_schedule"), values)
@@ -140,6 +190,7 @@ def _figures(
     for mrid, time, mw in chain(found, _readings_for({mrid: targets[mrid] for mrid in crowded})):
         readings[mrid][time] = mw
     for mrid in mrids:
+        readings[mrid].update(unstored.readings.get(mrid, ()))
         yield from formulas.work_out(sorted(targets[mrid].values()), dict(sorted(readings[mrid].items())), moments)
 
 
@@ -187,8 +238,9 @@ def _before(wanted: Windows, measured: set[str]) -> Iterable[tuple[Any, ...]]:
     )
 
 
-def _update(changed: list[tuple[Any, ...]]) -> None:
-    """Each row has an id, a time and the FIGURES."""
+def mend(changed: list[Mend]) -> None:
+    if not changed:
+        return
     names, times = ", ".join(FIGURES), {row[1] for row in changed}
     with connection.cursor() as cursor:
         cursor.execute(f"CREATE TEMPORARY TABLE changed AS SELECT id, instruction_time, {names} FROM {DOTS} LIMIT 0")

@@ -10,7 +10,7 @@ from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
 from dispatch.operations.recording import Recorder
 from dispatch.readers import replies
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.provenance import note_files
+from marketreg.core.files.provenance import attributed_to, file_by_file, note_files
 from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
 from marketreg.core.files.unreadable import Unreadable
@@ -19,32 +19,30 @@ from marketreg.core.findings import Forbidden
 
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     """Readings go first: an instruction that finds its reading there is written once."""
-    report, stored = Report(), []
+    report, stored, files = Report(), [], file_by_file(sources, options)
     for recorder_class in (ReadingRecorder, InstructionRecorder):
-        for source in (source for source in sources if readers.holds(source, recorder_class.kind, options)):
+        for source, delivery in (file for file in files if readers.holds(file[0], recorder_class.kind, options)):
             try:
-                recorder = recorder_class(
-                    user=options.user,
-                    content=source.sha256.encode(),
-                    reason=options.reason[:4000],
-                    progress=options.progress,
-                )
+                recorder = recorder_class(user=delivery.sender, delivery=delivery, progress=options.progress)
             except Forbidden as refusal:
                 return Report(findings=refusal.findings)
             options.progress(f"Reading {source.name} as {recorder.kind}")
-            recorder.add(_until_unreadable(source, recorder, options))
+            with attributed_to([source], options):
+                recorder.add(_until_unreadable(source, recorder, options))
             report.absorb(recorder.finish())
-            if recorder.report.stored:
+            if recorder.report.stored and not delivery.is_trial:
                 stored.append(source)
-    for source in (source for source in sources if replies.holds(source, options)):
+    for source, delivery in (file for file in files if replies.holds(file[0], options)):
         try:
-            answers = reply_imports.store(replies.read(source, options, report), user=options.user)
+            with attributed_to([source], options):
+                answers = reply_imports.deliver(replies.read(source, options, report), delivery)
         except Unreadable as problem:
             answers = Report(findings=[problem.finding])
         report.absorb(answers)
-        if answers.counts["created"]:
+        if answers.counts["created"] and not delivery.is_trial:
             stored.append(source)
-    note_files(stored, options, timezone.now())
+    with attributed_to(stored, options):
+        note_files(stored, options, timezone.now())
     return report
 
 

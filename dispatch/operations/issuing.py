@@ -12,10 +12,12 @@ from bidding.operations import must_offer
 from dispatch import intervals, queries, targets
 from dispatch.operations import figures
 from dispatch.operations.recorders import InstructionRecorder
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error
 from marketreg.core.models import User
+from marketreg.core.senders import PRODUCT
 from resources.operations.versions import Clock
 
 # An older reading gives way to a later target, so that a failed meter does not hold a unit where it last saw it.
@@ -30,11 +32,13 @@ def issue(
     reason: str | None = None,
     content: bytes | None = None,
     clock: Clock = timezone.now,
+    delivery: Delivery | None = None,
 ) -> Report:
     """Each wish has `desired_mw`, and any other members of an instruction. It is given its `dot`, and stored."""
-    recorder = InstructionRecorder(user=user, reason=reason, content=content, clock=clock)
+    recorder = InstructionRecorder(user=user, reason=reason, content=content, clock=clock, delivery=delivery)
     must_offer.generate(clock)
-    figures.take_turn()
+    if not recorder.delivery.is_trial:
+        figures.take_turn()
     by_time: dict[datetime | None, list[Record]] = defaultdict(list)
     for wish in wishes:
         is_unread = any(finding.field == "instruction_time" for finding in wish.findings)
@@ -53,7 +57,7 @@ def issue(
 def _work_out(wishes: list[Record], moment: datetime, recorder: InstructionRecorder) -> None:
     mrids = {wish.values["resource"] for wish in wishes if "resource" in wish.values}
     recorder.envelopes.learn(mrids)
-    bids, latest = queries.standing_terms(None, moment, mrids), queries.latest_before(mrids, moment)
+    bids, latest = queries.standing_terms(PRODUCT, moment, mrids), queries.latest_before(mrids, moment)
     for wish in wishes:
         values = wish.values
         desired, mrid = values.pop("desired_mw", None), values.get("resource")

@@ -1,7 +1,9 @@
 """What is particular to storing readings, and to storing instructions."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from dispatch import formulas, intervals, rules
@@ -9,7 +11,7 @@ from dispatch.envelopes import Envelope
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.enums import DispatchMode
 from dispatch.models.instructions import DERIVED
-from dispatch.operations import figures
+from dispatch.operations import figures, unstored
 from dispatch.operations.recording import Recorder
 from dispatch.operations.windows import Windows
 from marketreg.core import bulk
@@ -33,7 +35,12 @@ _EXCEEDS_RAMP = formulas.FIGURES.index("exceeds_ramp")
 class ReadingRecorder(Recorder):
     model, kind, time, quantity = Reading, "readings", "measured_at", "mw"
 
-    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
+    def work_out(self, rows: list[Record], periods: Windows) -> list[figures.Mend]:
+        if self.delivery.is_trial:
+            return []
+        return figures.for_readings(periods, figures.Unstored(readings=_by_time(row.values for row in rows)))
+
+    def write(self, rows: list[Record], first_id: int) -> None:
         now = self.now.isoformat()
         cells = (
             (row_id, now, values["resource"], values["market_participant_id"], values["measured_at"], values["mw"])
@@ -41,7 +48,13 @@ class ReadingRecorder(Recorder):
         )
         columns = ("id", "received_at", "resource_id", "market_participant_id", "measured_at", "mw")
         self.copy(columns, cells)
-        figures.follow_readings(periods)
+
+
+def _by_time(readings: Iterable[Values]) -> dict[str, dict[datetime, Decimal]]:
+    found: dict[str, dict[datetime, Decimal]] = defaultdict(dict)
+    for values in readings:
+        found[values["resource"]][values["measured_at"]] = values["mw"]
+    return found
 
 
 class InstructionRecorder(Recorder):
@@ -83,7 +96,7 @@ class InstructionRecorder(Recorder):
             if values.get(name) is not None:
                 record.findings.extend(error("value.range", text, field=name) for text in field.breaches(values[name]))
         by_hand = values.get("dispatch_mode") == DispatchMode.MANUAL or values.get("economic_max_override") is not None
-        if by_hand and self.user and not (values.get("reason") or self.reason):
+        if by_hand and self.sender.is_user and not (values.get("reason") or self.reason):
             record.findings.append(
                 error("dot.reason", "A manual instruction or an override needs a reason.", field="reason")
             )
@@ -99,20 +112,30 @@ class InstructionRecorder(Recorder):
         plain = (*_GIVEN, "sent", "contingency_active")
         return (
             list(map(values.get, plain)) == list(map(old.get, plain))
-            and (values.get("dispatch_mode") or USUAL_MODE) == old["dispatch_mode"]
+            and (values.get("dispatch_mode") or USUAL_MODE) == (old["dispatch_mode"] or USUAL_MODE)
             and not (values["sent"] and formulas.as_sent(values) != formulas.as_sent(old))
         )
 
-    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
-        instructions = [record.values for record in rows]
-        self._put_in_batches(instructions)
+    def work_out(self, rows: list[Record], periods: Windows) -> list[figures.Mend]:
         binding = defaultdict(list)
-        for values in instructions:
+        for _, values, _ in rows:
             if values["binding"]:
                 binding[values["resource"]].append(values)
             else:
                 values["figures"] = formulas.as_sent(values)
-        figures.of_new_instructions(binding)
+        # A dry run reports only the ramp, which depends on nothing earlier than the interval before.
+        neighbours: dict[str, list[Values]] = defaultdict(list)
+        readings: list[Values] = []
+        for (first, last), mrids in periods.items() if self.delivery.is_trial else ():
+            near = (mrids, first - intervals.INTERVAL, last)
+            readings += unstored.between(self.delivery.trial, ReadingRecorder.kind, *near)
+            for values in unstored.between(self.delivery.trial, self.kind, *near):
+                neighbours[values["resource"]] += [values] if values["binding"] else []
+        return figures.for_instructions(figures.Unstored(binding, neighbours, _by_time(readings)))
+
+    def write(self, rows: list[Record], first_id: int) -> None:
+        instructions = [record.values for record in rows]
+        self._put_in_batches(instructions)
         present = set().union(*instructions)
         names, now = ["resource", *(name for name in _GIVEN if name in present), *_ADDED], self.now.isoformat()
         self.copy(
@@ -122,6 +145,8 @@ class InstructionRecorder(Recorder):
                 for row_id, values in enumerate(instructions, first_id)
             ),
         )
+
+    def warn(self, rows: list[Record]) -> None:
         for record in rows:
             for finding in record.findings:
                 self.say(finding, record)
@@ -143,7 +168,7 @@ class InstructionRecorder(Recorder):
         keys = {given: self._batch_key(*given) for given in alike}
         new = [key for key in dict.fromkeys(keys.values()) if key not in self.batches]
         self.batches.update(zip(new, bulk.reserve_ids(InstructionClearingDOT, len(new)), strict=True))
-        who = {"received_at": self.now, "user": self.user and self.user.pk}
+        who = {"received_at": self.now, "user": self.sender.user_id}
         batches = [
             {"id": self.batches[key], "interval_start_time": key[0] - intervals.INTERVAL, "interval_end_time": key[0]}
             | dict(zip(BATCH_MEMBERS, key[1:], strict=True))

@@ -3,34 +3,39 @@
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
 from itertools import chain, islice
 from math import inf
 from typing import Any, ClassVar
 
-from django.db import connection, transaction
+from django.db import connection
 from django.db.models import Max
 from django.utils import timezone
 
 from dispatch import partitions
 from dispatch.envelopes import Envelope, Envelopes
 from dispatch.intervals import EARLIEST, LATEST
-from dispatch.models import Delivery
-from dispatch.operations import figures, windows
+from dispatch.models import DotInstruction, Reading
+from dispatch.operations import figures, unstored, windows
 from dispatch.operations.windows import Windows
 from dispatch.signals import Share, batch_stored
 from marketreg.core import bulk
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import Progress, Report, silently
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import Finding, Forbidden, Severity, error, warning
-from marketreg.core.models import Role, User
+from marketreg.core.findings import Finding, Forbidden, Severity, error
+from marketreg.core.models import Role
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import Sender, Who
 from marketreg.core.values import quoted, show_time
 from resources.operations.versions import Clock
+from resources.unstored import UnstoredRegistry
 
-# Each chunk commits alone, so a long load holds up a live interval for only a few seconds.
+# So many rows are in memory at once.
 CHUNK_ROWS = 100_000
+# So many rows of a file commit together. A live interval waits, at most, while these are copied in.
+SLICE_ROWS = 5000
 # These fit in the socket's buffer.
 ROWS_A_TURN = 250
 MOST_FINDINGS_OF_A_RULE = 5000
@@ -39,8 +44,8 @@ MOST_FINDINGS_OF_A_RULE = 5000
 Key = tuple[str, datetime, bool | None]
 
 
-def require_dispatcher(user: User | None) -> None:
-    if user is not None and not user.has_role(Role.DISPATCHER):
+def require_dispatcher(user: Who) -> None:
+    if not Sender.of(user).has_role(Role.DISPATCHER):
         message = "Only a dispatcher may record instructions and readings."
         raise Forbidden(message, [error("dot.authority", message)])
 
@@ -60,10 +65,25 @@ class _Ids:
         return bool(self.blocks.get(block, 0) >> bit & 1)
 
 
-class Recorder:
-    """One delivery of rows of one kind. With no user, it is the operator's load.
+@dataclass
+class _Checked:
+    """What storing some rows would do."""
 
-    `content` identifies the delivery. One that comes again leaves alone whatever was stored since it first came.
+    rows: list[Record]
+    periods: Windows
+    # The id and time of each stored row that they correct, and how many they correct that a dry run has not stored.
+    replaced: dict[int, datetime] = field(default_factory=dict)
+    replaced_unstored: int = 0
+    # Rows that are given again, each with the id of the one that is there and whether it says the same.
+    given_again: list[tuple[Record, int | None, bool]] = field(default_factory=list)
+    left_alone: list[tuple[Record, Finding]] = field(default_factory=list)
+    mends: list[figures.Mend] = field(default_factory=list)
+
+
+class Recorder:
+    """One delivery of rows of one kind.
+
+    Give the `delivery`, or what makes one that arrives now. `content` is what it is known by if it comes again.
     """
 
     model: ClassVar[Any]
@@ -76,20 +96,28 @@ class Recorder:
     def __init__(
         self,
         *,
-        user: User | None,
+        user: Who,
         content: bytes | None = None,
         reason: str | None = None,
         clock: Clock = timezone.now,
         progress: Progress = silently,
+        delivery: Delivery | None = None,
     ) -> None:
-        require_dispatcher(user)
-        self.user, self.reason, self.now, self.progress = user, reason or None, clock(), progress
-        self.report, self.envelopes = Report(), Envelopes()
+        delivery = delivery or Delivery.now(user, clock, reason=reason)
+        require_dispatcher(delivery.sender)
+        if content:
+            # The same call with another reason, or with none, is a new one.
+            digest = hashlib.sha256(f"{self.kind} {delivery.reason or None} ".encode() + content).hexdigest()
+            self.delivery = replace(delivery, reason="").known_by(f"{self.kind} {digest}")
+        else:
+            self.delivery = delivery
+        self.sender, self.user, self.fingerprint = delivery.sender, delivery.sender.user, self.delivery.fingerprint
+        self.reason, self.now, self.progress = delivery.reason or None, delivery.received_at, progress
+        self.report, self.envelopes = Report(), Envelopes(UnstoredRegistry.of(delivery))
         self.said: Counter[tuple[str, Severity]] = Counter()
         self.unknown: Counter[str] = Counter()
         self.unread: Iterator[Record] = iter(())
         self.ahead: list[Record] = []
-        self.fingerprint = content and hashlib.sha256(f"{self.kind} {self.reason} ".encode() + content).hexdigest()
         # The stored rows that it gave again, which a row of a later chunk may therefore not correct.
         self.confirmed = _Ids()
 
@@ -103,8 +131,7 @@ class Recorder:
         while chunk := [*self.ahead, *islice(self.unread, CHUNK_ROWS - len(self.ahead))]:
             self.ahead, done = [], done + len(chunk)
             if rows := self._admit(chunk):
-                with transaction.atomic():
-                    self._store_chunk(rows)
+                self._take(rows)
             if done >= CHUNK_ROWS:
                 self.progress(f"{done:,} rows")
             del chunk, rows
@@ -184,23 +211,99 @@ class Recorder:
             message = f"An earlier row gives other values for {show_time(record.values[self.time])}, and was taken."
             self.say(error("dot.duplicate", message, field=self.time), record)
 
-    def _store_chunk(self, admitted: dict[Key, Record]) -> None:
-        # Writers take turns, so ids rise in the order of commit and a reader who polls by id misses none.
+    def _take(self, admitted: dict[Key, Record]) -> None:
+        # Inside a caller's transaction nothing commits before the end, so slices would only hold the lock for longer.
+        is_sliced = len(admitted) > SLICE_ROWS and not connection.in_atomic_block
+        for some in _slices(admitted) if is_sliced else [admitted]:
+            with figures.without_jit():
+                if trial := self.delivery.trial:
+                    checked = self._check(some)
+                    unstored.keep(trial, self.kind, self.time, (row.values for row in checked.rows), self.now)
+                else:
+                    checked = self._check_then_take_turn(some, is_bulk=len(admitted) > SLICE_ROWS)
+                    self._store(checked)
+            self._report(checked)
+
+    def _check_then_take_turn(self, admitted: dict[Key, Record], *, is_bulk: bool) -> _Checked:
+        """Writers take turns, so ids rise in the order of commit and a reader who polls by id misses none.
+
+        Bulk work is checked before its turn, and again only if rows have come for its resources meanwhile. The live
+        market's own rows are few, and would rather not be checked twice.
+        """
+        if not is_bulk:
+            figures.take_turn()
+            return self._check(admitted)
+        last_ids = _last_ids()
+        checked = self._check(admitted)
         figures.take_turn()
+        return self._check(admitted) if _gained_rows({key[0] for key in admitted}, last_ids) else checked
+
+    def _check(self, admitted: dict[Key, Record]) -> _Checked:
+        """Meet the rows that are there, and work out the figures. It writes nothing, and can be done again."""
         times: dict[str, list[datetime]] = defaultdict(list)
         for mrid, moment, _ in admitted:
             times[mrid].append(moment)
-        periods = windows.around(times)
-        partitions.ensure(self.model, set().union(*times.values()))
-        replaced = self._meet_stored(admitted, self._stored_at(times, periods))
-        self.report.counts.update(created=len(admitted) - len(replaced), updated=len(replaced))
-        if not admitted:
+        checked, new = _Checked([], windows.around(times)), dict(admitted)
+        for key, old in self._standing(times, checked.periods).items():
+            if key in new and not self._corrects(new[key], old, checked):
+                del new[key]
+        checked.rows = list(new.values())
+        if checked.rows:
+            checked.mends = self.work_out(checked.rows, checked.periods)
+        return checked
+
+    def _standing(self, times: dict[str, list[datetime]], periods: Windows) -> dict[Key, Values]:
+        """The rows that stand at these times, and perhaps some between them. Those of a dry run have no `id`."""
+        names = ("id", "received_at", *self.compared())
+        found = {
+            (mrid, moment, series): dict(zip(names, cells, strict=True))
+            for mrid, moment, series, *cells in self._stored_at(times, periods)
+        }
+        for (first, last), mrids in periods.items() if self.delivery.trial else ():
+            for values in unstored.between(self.delivery.trial, self.kind, mrids, first, last):
+                found[values["resource"], values[self.time], values.get("binding")] = dict.fromkeys(names) | values
+        return found
+
+    def _corrects(self, record: Record, old: Values, checked: _Checked) -> bool:
+        """Whether a row replaces the one that stands. If not, `checked` is told why."""
+        is_same = self.says_the_same(record.values, old)
+        is_own = old["received_at"] == self.now or (old["id"] is not None and old["id"] in self.confirmed)
+        if is_same or is_own:
+            checked.given_again.append((record, old["id"], is_same))
+            return False
+        if why := self.delivery.overtaken_by(old["received_at"]):
+            what = f"The row for {show_time(record.values[self.time])}"
+            checked.left_alone.append((record, why.finding("dot", what, old["received_at"], field=self.time)))
+            return False
+        if old["id"] is None:
+            checked.replaced_unstored += 1
+        else:
+            checked.replaced[old["id"]] = record.values[self.time]
+        return True
+
+    def _store(self, checked: _Checked) -> None:
+        self.delivery.remember()
+        if not (rows := checked.rows):
             return
-        if replaced:
-            self._supersede(replaced)
-        rows, first_id = list(admitted.values()), _reserve_block(self.model, len(admitted))
-        self.insert(rows, first_id, periods)
+        partitions.ensure(self.model, {record.values[self.time] for record in rows})
+        if checked.replaced:
+            self._supersede(checked.replaced)
+        figures.mend(checked.mends)
+        first_id = _reserve_block(self.model, len(rows))
+        self.write(rows, first_id)
         batch_stored.send(self.model, kind=self.kind, shares=self._shares(rows, first_id), now=self.now)
+
+    def _report(self, checked: _Checked) -> None:
+        updated = len(checked.replaced) + checked.replaced_unstored
+        self.report.counts.update(created=len(checked.rows) - updated, updated=updated)
+        for record, old_id, is_same in checked.given_again:
+            if old_id is not None:
+                self.confirmed.add(old_id)
+            self._given_twice(record, same=is_same)
+        for record, finding in checked.left_alone:
+            self.report.counts["skipped" if finding.is_error else "unchanged"] += 1
+            self.say(finding, record)
+        self.warn(checked.rows)
 
     def _stored_at(self, times: dict[str, list[datetime]], periods: Windows) -> list[tuple[Any, ...]]:
         """The rows that stand at these times, and perhaps some between them."""
@@ -214,35 +317,12 @@ class Recorder:
             rows += windows.read(windows.instants({mrid: times[mrid] for mrid in crowded}), select)
         return rows
 
-    @cached_property
+    @property
     def last_to_correct(self) -> float:
-        """The highest id that it may replace. Asking notes the delivery, so one that is interrupted is known too."""
-        if not self.fingerprint:
+        """The highest id that it may replace."""
+        if not (first := self.delivery.first_received_at):
             return inf
-        last = self.model.objects.aggregate(last=Max("id", default=0))["last"]
-        delivery, is_new = Delivery.objects.get_or_create(pk=self.fingerprint, defaults={"last_id_before": last})
-        return inf if is_new else delivery.last_id_before
-
-    def _meet_stored(self, admitted: dict[Key, Record], stored: list[tuple[Any, ...]]) -> dict[int, datetime]:
-        """Take out of `admitted` what is not to be stored again. Returns the id and time of each row it corrects."""
-        compared, last_to_correct, replaced = self.compared(), self.last_to_correct, {}
-        for mrid, moment, series, old_id, received_at, *cells in stored:
-            if (record := admitted.get((mrid, moment, series))) is None:
-                continue
-            same = self.says_the_same(record.values, dict(zip(compared, cells, strict=True)))
-            is_own = not same and (received_at == self.now or old_id in self.confirmed)
-            if not (same or is_own) and old_id <= last_to_correct:
-                replaced[old_id] = moment
-                continue
-            del admitted[mrid, moment, series]
-            if same or is_own:
-                self.confirmed.add(old_id)
-                self._given_twice(record, same=same)
-            else:
-                self.report.counts["unchanged"] += 1
-                message = "This was sent before, and has been corrected since. To put it back, send it with a reason."
-                self.say(warning("dot.repeated", message, field=self.time), record)
-        return replaced
+        return self.model.objects.filter(received_at__lte=first).aggregate(last=Max("id", default=0))["last"]
 
     def _supersede(self, times_by_id: dict[int, datetime]) -> None:
         table = self.model._meta.db_table
@@ -269,9 +349,45 @@ class Recorder:
     def says_the_same(self, values: Values, old: Values) -> bool:
         return values[self.quantity] == old[self.quantity]
 
-    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
-        """Store the rows, under ids that run on from the first. They lie within `periods`."""
+    def work_out(self, rows: list[Record], periods: Windows) -> list[figures.Mend]:
+        """Give the rows any figures of their own, and say how stored ones change. They lie within `periods`."""
         raise NotImplementedError
+
+    def write(self, rows: list[Record], first_id: int) -> None:
+        """Copy the rows in, under ids that run on from the first."""
+        raise NotImplementedError
+
+    def warn(self, rows: list[Record]) -> None:
+        """Report the rules that the stored rows break."""
+
+    def insert(self, rows: list[Record], first_id: int, periods: Windows) -> None:
+        """Those three steps together, for a caller that has taken its turn."""
+        figures.mend(self.work_out(rows, periods))
+        self.write(rows, first_id)
+        self.warn(rows)
+
+
+def _slices(admitted: dict[Key, Record]) -> Iterator[dict[Key, Record]]:
+    """A resource's rows stay together, since its figures are worked out from its own rows alone."""
+    by_resource: dict[str, list[Key]] = defaultdict(list)
+    for key in admitted:
+        by_resource[key[0]].append(key)
+    keys = chain.from_iterable(by_resource.values())
+    while some := {key: admitted[key] for key in islice(keys, SLICE_ROWS)}:
+        yield some
+
+
+def _last_ids() -> dict[Any, int]:
+    return {model: model.objects.aggregate(last=Max("id", default=0))["last"] for model in (DotInstruction, Reading)}
+
+
+def _gained_rows(mrids: set[str], last_ids: dict[Any, int]) -> bool:
+    """Whether any of these resources has an instruction or a reading beyond those ids."""
+    for model, last in _last_ids().items():
+        since = model.objects.filter(id__range=(last_ids[model] + 1, last)).values_list("resource", flat=True)
+        if last != last_ids[model] and not mrids.isdisjoint(since.distinct()):
+            return True
+    return False
 
 
 def _reserve_block(model: Any, count: int) -> int:

@@ -1,5 +1,6 @@
 """A participant's answer to an instruction."""
 
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -32,13 +33,40 @@ def reply(
     user: User,
     accept_status: str | None = None,
     accept_mw: Decimal | None = None,
+    received_at: datetime | None = None,
     **remarks: Any,
 ) -> DispatchInstReply:
     """To repeat the last answer stores nothing."""
-    if instruction.market_participant_id not in access.acts_for(user):
-        raise _refusal(Forbidden, "Only the resource's participant may answer its instruction.")
+    require_own(instruction, access.acts_for(user))
     same_row = DotInstruction.objects.filter(pk=instruction.pk, instruction_time=instruction.instruction_time)
     instruction = same_row.select_for_update(no_key=True).get()
+    answer = answer_to(instruction, accept_status, accept_mw) | remarks
+    last = instruction.replies.order_by("pk").last()
+    if last and all(getattr(last, name) == value for name, value in answer.items()):
+        return last
+    stored = DispatchInstReply.objects.create(
+        instruction=instruction,
+        resource_id=instruction.resource_id,
+        market_participant_id=instruction.market_participant_id,
+        cleared_mw=instruction.dot,
+        instruction_time=instruction.instruction_time,
+        start_time=instruction.instruction_time - intervals.INTERVAL,
+        instruction_type=instruction.clearing.dispatch_mode,
+        received_time=received_at or timezone.now(),
+        certification_name=user.username,
+        **answer,
+    )
+    reply_stored.send(DispatchInstReply, reply=stored, now=stored.received_time)
+    return stored
+
+
+def require_own(instruction: DotInstruction, acting_for: frozenset[str]) -> None:
+    if instruction.market_participant_id not in acting_for:
+        raise _refusal(Forbidden, "Only the resource's participant may answer its instruction.")
+
+
+def answer_to(instruction: DotInstruction, accept_status: str | None, accept_mw: Decimal | None) -> dict[str, Any]:
+    """The status and the MW that an answer comes to. Raises Refused if the instruction cannot be answered so."""
     if instruction.superseded_at or not instruction.binding:
         fact = (
             "has been corrected; answer the one that replaced it"
@@ -57,21 +85,4 @@ def reply(
         raise _refusal(Refused, f"To accept in part, give accept_mw between 0 and {plain(dot)} MW.", "accept_mw")
     if implied is not None and accept_mw not in (None, implied):
         raise _refusal(Refused, "accept_mw goes with accepting in part.", "accept_mw")
-    answer = {"accept_status": status, "accept_mw": accept_mw if implied is None else implied, **remarks}
-    last = instruction.replies.order_by("pk").last()
-    if last and all(getattr(last, name) == value for name, value in answer.items()):
-        return last
-    stored = DispatchInstReply.objects.create(
-        instruction=instruction,
-        resource_id=instruction.resource_id,
-        market_participant_id=instruction.market_participant_id,
-        cleared_mw=dot,
-        instruction_time=instruction.instruction_time,
-        start_time=instruction.instruction_time - intervals.INTERVAL,
-        instruction_type=instruction.clearing.dispatch_mode,
-        received_time=timezone.now(),
-        certification_name=user.username,
-        **answer,
-    )
-    reply_stored.send(DispatchInstReply, reply=stored, now=stored.received_time)
-    return stored
+    return {"accept_status": status, "accept_mw": accept_mw if implied is None else implied}

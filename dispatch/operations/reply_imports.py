@@ -6,61 +6,129 @@ from datetime import datetime
 from typing import Any
 
 from django.db import transaction
-from django.utils import timezone
 
 from dispatch import intervals, queries
-from dispatch.kinds import REPLIES
-from dispatch.models import DispatchInstReply
+from dispatch.kinds import DOTS, REPLIES
+from dispatch.models import DispatchInstReply, DotInstruction, InstructionClearingDOT
 from dispatch.models.enums import Response
-from dispatch.operations import replies
+from dispatch.operations import replies, unstored
 from dispatch.signals import reply_stored
 from marketreg.core import bulk
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Refused, error
-from marketreg.core.models import User
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import Who
 from marketreg.core.values import plain, quoted, show_time
+from resources import access
 
 ANSWER = [name for name, field in REPLIES.schema.fields.items() if field.editable]
 KEY = ("resource", "instruction_time")
+Key = tuple[Any, ...]
+# A participant's answer holds its instruction until it commits, and a live reading may need that row.
+ROWS_AT_ONCE = 200
 
 
-@transaction.atomic
-def store(records: Iterable[Record], *, user: User | None) -> Report:
-    report, now = Report(), timezone.now()
+def store(records: Iterable[Record], *, user: Who) -> Report:
+    """As `deliver`, for replies that arrive now."""
+    return deliver(records, Delivery.now(user))
+
+
+def deliver(records: Iterable[Record], delivery: Delivery) -> Report:
     # Of several, the last counts, and RDF has no order.
-    rows = sorted(records, key=lambda row: row.values.get("received_time") or now)
-    bulk.lock("loading replies")
-    near = {f"{name}__among": {row.values.get(name) for row in rows} - {None} for name in KEY}
-    targets = queries.to_follow(user).filter(**near).select_related("clearing")
-    instructions = {(each.resource_id, each.instruction_time): each for each in targets}
-    known = defaultdict(list)
-    for reply in DispatchInstReply.objects.filter(instruction__among=[each.pk for each in targets]).order_by("pk"):
-        known[reply.instruction_id].append(REPLIES.schema.values_of(reply))
-    loaded = []
-    for row in rows:
-        values = without_blanks(row.values)
-        try:
-            instruction = _answered(row, instructions)
-            # Only its time can show a row to be an answer before the last.
-            earlier = known[instruction.pk] if "received_time" in values else known[instruction.pk][-1:]
-            said = {"accept_status": Response.ACCEPT.value} | values
-            if any(all(each.get(n) == said[n] for n in (*ANSWER, "received_time") if n in said) for each in earlier):
-                report.counts["unchanged"] += 1
-                continue
-            if user:
-                reply = replies.reply(instruction, user=user, **{n: values[n] for n in ANSWER if n in values})
-            else:
-                loaded.append(reply := _as_loaded(instruction, said, now))
-            known[instruction.pk].append(REPLIES.schema.values_of(reply))
-            report.counts["created"] += 1
-        except Refused as refusal:
-            report.counts["skipped"] += 1
-            report.findings += [each.about(values.get("resource"), row.place) for each in refusal.findings]
-    for reply in DispatchInstReply.objects.bulk_create(loaded, batch_size=2000):
-        reply_stored.send(DispatchInstReply, reply=reply, now=now)
-    return report
+    rows = sorted(records, key=lambda row: row.values.get("received_time") or delivery.received_at)
+    answers = _Answers(delivery)
+    for first in range(0, len(rows), ROWS_AT_ONCE):
+        with transaction.atomic():
+            if delivery.sender.is_load and not delivery.is_trial:
+                bulk.lock("loading replies")
+            answers.take(rows[first : first + ROWS_AT_ONCE])
+    return answers.report
+
+
+class _Answers:
+    def __init__(self, delivery: Delivery) -> None:
+        self.delivery, self.report = delivery, Report()
+        self.acting_for = access.acts_for(delivery.sender)
+        # By resource and time: the answers to the target that stands, in the order in which they were stored.
+        self.known: dict[Key, list[Values]] = defaultdict(list)
+
+    def take(self, rows: list[Record]) -> None:
+        instructions, loaded = self._instructions(rows), []
+        taken = self.report.counts["created"] + self.report.counts["unchanged"]
+        for row in rows:
+            try:
+                instruction = _answered(row, instructions)
+                if self._is_new(row):
+                    loaded += self._answer(instruction, row)
+            except Refused as refusal:
+                self.report.counts["skipped"] += 1
+                self.report.findings += [each.about(row.values.get("resource"), row.place) for each in refusal.findings]
+        if self.delivery.is_trial:
+            return
+        if self.report.counts["created"] + self.report.counts["unchanged"] > taken:
+            self.delivery.remember()
+        for reply in DispatchInstReply.objects.bulk_create(loaded):
+            reply_stored.send(DispatchInstReply, reply=reply, now=self.delivery.received_at)
+
+    def _instructions(self, rows: list[Record]) -> dict[Key, Any]:
+        mrids, times = ({row.values[name] for row in rows if row.values.get(name)} for name in KEY)
+        targets = queries.to_follow(self.delivery.sender).filter(resource__among=mrids, instruction_time__among=times)
+        found = {(each.resource_id, each.instruction_time): each for each in targets.select_related("clearing")}
+        for mrid, time in {_key(row) for row in rows if all(_key(row))} if self.delivery.is_trial else ():
+            for values in unstored.between(self.delivery.trial, DOTS.name, [mrid], time, time):
+                found |= {(mrid, time): _as_instruction(values)} if values["binding"] else {}
+        unread = {each.pk: key for key, each in found.items() if each.pk and key not in self.known}
+        for reply in DispatchInstReply.objects.filter(instruction__among=unread).order_by("pk"):
+            self.known[unread[reply.instruction_id]].append(REPLIES.schema.values_of(reply))
+        return found
+
+    def _is_new(self, row: Record) -> bool:
+        """Whether it is to be stored. If not, it is counted."""
+        known, said = self.known[_key(row)], _said(row)
+        # Only its time can show a row to be an answer before the last.
+        earlier = known if "received_time" in said else known[-1:]
+        if any(all(each.get(n) == said[n] for n in (*ANSWER, "received_time") if n in said) for each in earlier):
+            self.report.counts["unchanged"] += 1
+            return False
+        if known and (why := self.delivery.overtaken_by(last := known[-1]["received_time"])):
+            finding = why.finding("dot", "The answer", last, field="accept_status")
+            self.report.findings.append(finding.about(said["resource"], row.place))
+            self.report.counts["skipped" if finding.is_error else "unchanged"] += 1
+            return False
+        return True
+
+    def _answer(self, instruction: Any, row: Record) -> list[DispatchInstReply]:
+        """A user's answer is stored at once. A load's is returned, to be stored with the others."""
+        sender, now, said = self.delivery.sender, self.delivery.received_at, _said(row)
+        given = {name: said[name] for name in ANSWER if name in said}
+        if not sender.is_user:
+            reply = _as_loaded(instruction, said, now)
+        elif self.delivery.is_trial:
+            replies.require_own(instruction, self.acting_for)
+            answer = replies.answer_to(instruction, said["accept_status"], said.get("accept_mw"))
+            reply = DispatchInstReply(received_time=now, **given | answer)
+        else:
+            reply = replies.reply(instruction, user=sender.as_user, received_at=now, **given)
+        self.known[_key(row)].append(REPLIES.schema.values_of(reply))
+        self.report.counts["created"] += 1
+        return [] if sender.is_user else [reply]
+
+
+def _key(row: Record) -> Key:
+    return tuple(map(row.values.get, KEY))
+
+
+def _said(row: Record) -> Values:
+    return {"accept_status": Response.ACCEPT.value} | without_blanks(row.values)
+
+
+def _as_instruction(values: Values) -> DotInstruction:
+    """One that a dry run would have stored."""
+    own = {name: values.get(name) for name in ("instruction_time", "dot", "binding", "market_participant_id")}
+    batch = InstructionClearingDOT(dispatch_mode=values.get("dispatch_mode"))
+    return DotInstruction(resource_id=values["resource"], clearing=batch, **own)
 
 
 def _answered(row: Record, instructions: dict[Any, Any]) -> Any:

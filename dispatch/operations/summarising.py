@@ -16,6 +16,7 @@ from bidding.trading_day import DAY, HOUR, Calendar
 from dispatch import capability, compliance, intervals, queries, spans
 from dispatch.models.summaries import AskSummary, ComplianceSummary, ReadingSummary, Span
 from marketreg.core import bulk
+from marketreg.core.senders import PRODUCT
 
 LOCK = "summaries"
 STATEMENTS = {ComplianceSummary: compliance.SUMMARY, AskSummary: capability.ASKS, ReadingSummary: capability.READINGS}
@@ -86,7 +87,7 @@ def _days_to_do(calendar: Calendar, now: datetime) -> Iterator[date]:
 
 
 def _latest_row(until: datetime) -> datetime | None:
-    series = ((queries.to_follow(None), "instruction_time"), (queries.readings(None), "measured_at"))
+    series = ((queries.to_follow(PRODUCT), "instruction_time"), (queries.readings(PRODUCT), "measured_at"))
     times = (rows.filter(**{f"{time}__lte": until}).aggregate(latest=Max(time))["latest"] for rows, time in series)
     return max(filter(None, times), default=None)
 

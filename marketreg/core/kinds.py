@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 from django.db import models
 
 from marketreg.core.cim import Member
-from marketreg.core.models import User
 from marketreg.core.schema import Schema, Values, schema_of
 from marketreg.core.searching import having_word
+from marketreg.core.senders import Who
 
 KINDS: dict[str, "Kind"] = {}
 
@@ -80,9 +80,9 @@ class Kind:
         return self.schema.fields
 
     def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
+        self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None
     ) -> models.QuerySet[Any]:
-        """What a user may see. None stands for the server's operator, who sees everything."""
+        """What a user may see. The server's operator and the product see everything."""
         raise NotImplementedError
 
     def search(self, queryset: models.QuerySet[Any], text: str) -> models.QuerySet[Any]:

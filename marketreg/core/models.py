@@ -3,6 +3,7 @@ from functools import partial
 from django.contrib.auth.models import AbstractUser
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.db.models.functions import MD5
 
 from marketreg.core.audit import audited, immutable
 
@@ -49,6 +50,18 @@ class ImportedFile(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+@immutable
+class Receipt(models.Model):
+    """When a file or a call first came. If it comes again, it leaves alone whatever was stored after that."""
+
+    fingerprint = models.CharField(max_length=80)
+    reason = models.TextField(blank=True)
+    received_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("fingerprint", MD5("reason"), name="one_receipt_for_a_reason")]
 
 
 class IdempotentCall(models.Model):

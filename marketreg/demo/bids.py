@@ -12,6 +12,7 @@ from bidding.terms import Terms
 from bidding.trading_day import DAY, HOUR
 from marketreg.core.models import Role, User
 from marketreg.core.schema import Values
+from marketreg.core.senders import OPERATOR
 from marketreg.demo import fleet
 from resources import queries as registry
 from resources.models import RegisteredResource
@@ -97,7 +98,7 @@ class Bidder:
         owners = {unit["mrid"]: unit["market_participant"] for unit in self.units(day)}
         for is_own in (True, False):
             share = [offer for offer in offers if (owners[offer.resource] == fleet.OWN_PARTICIPANT) == is_own]
-            intake.submit(share, user=self.user if is_own else None, clock=lambda: at)
+            intake.submit(share, user=self.user if is_own else OPERATOR, clock=lambda: at)
 
 
 def place(users: dict[str, User], now: datetime) -> None:

@@ -16,6 +16,7 @@ from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE
 from marketreg.core.models import Role, User
 from marketreg.core.schema import Values
+from marketreg.core.senders import PRODUCT
 from resources.models import RegisteredGenerator
 
 
@@ -64,7 +65,7 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
         hour, random = calendar.floor(end - queries.INSTANT), Random(step)
         clock = (end - calendar.start(calendar.day_of(end))) / HOUR
         if hour != last_hour:
-            last_hour, bids = hour, queries.standing_terms(None, end, mrids)
+            last_hour, bids = hour, queries.standing_terms(PRODUCT, end, mrids)
             schedule = merit_order(bids, demand(clock + 0.4))
         for mrid, desired in merit_order(bids, demand(clock)).items():
             if unit := envelopes.at(mrid, end):

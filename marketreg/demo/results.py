@@ -10,12 +10,13 @@ from dispatch.result_kinds import RESULTS
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE, Refused
 from marketreg.core.models import Role, User
+from marketreg.core.senders import PRODUCT, Who
 from marketreg.demo.fleet import OWN_PARTICIPANT
 from resources.journal import recording
 from resources.journal.kinds import JournalKind
 
 
-def _record(kind: JournalKind, rows: list[dict[str, Any]], user: User | None) -> None:
+def _record(kind: JournalKind, rows: list[dict[str, Any]], user: Who) -> None:
     report = recording.record(kind, (Record(NOWHERE, *kind.schema.parse(row)) for row in rows), user=user)
     if report.findings:
         raise Refused(f"The demo's {kind.name} were refused.", report.findings)
@@ -23,7 +24,7 @@ def _record(kind: JournalKind, rows: list[dict[str, Any]], user: User | None) ->
 
 def publish(users: dict[str, User], now: datetime) -> None:
     start, kinds = now.replace(minute=0, second=0, microsecond=0), {kind.name: kind for kind in RESULTS}
-    running = queries.to_follow(None).filter(market_participant=OWN_PARTICIPANT, dot__gt=0).order_by("pk")
+    running = queries.to_follow(PRODUCT).filter(market_participant=OWN_PARTICIPANT, dot__gt=0).order_by("pk")
     outputs = dict(running.values_list("resource", "dot"))
     hour = {"interval_start_time": start, "interval_end_time": start + HOUR}
     award = {**hour, "market_type": "DAM", "product": "EN", "cleared_price": "41.25", "lmp": "41.25"}

@@ -11,17 +11,18 @@ from bidding.models import BidError
 from bidding.models.enums import Status
 from marketreg.core.findings import Finding, Severity
 from marketreg.core.models import User
+from marketreg.core.senders import PRODUCT, Who
 from resources.models import ChangeRequest
 
 INVALIDATES = "request.open-bid"
 
 
-def open_bids(user: User | None, mrids: QuerySet[Any], now: datetime) -> QuerySet[Any]:
+def open_bids(user: Who, mrids: QuerySet[Any], now: datetime) -> QuerySet[Any]:
     return queries.bids(user).filter(state=Status.VALID, gate_closes_at__gt=now, resource__in=mrids)
 
 
 def with_open_bids(*, mrids: QuerySet[Any], now: datetime, **signal: Any) -> set[str]:
-    return set(open_bids(None, mrids, now).values_list("resource", flat=True))
+    return set(open_bids(PRODUCT, mrids, now).values_list("resource", flat=True))
 
 
 def invalidated(user: User, request: ChangeRequest, findings: Iterable[Finding]) -> QuerySet[Any]:

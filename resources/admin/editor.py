@@ -6,7 +6,6 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
 from django.http import Http404, HttpRequest
 from django.utils import timezone
 
@@ -142,11 +141,10 @@ class Editor:
             return None
         intent = Intent.UPDATE if self.state else Intent.CREATE
         proposal = Proposal(self.model, mrid, values, intent, findings=list(form.findings))
+        check_only = "_submit" not in data and "_draft" not in data
         try:
-            with transaction.atomic():
-                request = self._propose(proposal, joining, submit="_draft" not in data)
-                self.checked = "_submit" not in data and "_draft" not in data
-                transaction.set_rollback(self.checked)
+            request = self._propose(proposal, joining, submit="_draft" not in data, check_only=check_only)
+            self.checked = check_only
         except Refused as refusal:
             self._refused(refusal, mrid)
             return None
@@ -196,9 +194,11 @@ class Editor:
             self.form.findings, self.moved = findings, True
         return self.moved
 
-    def _propose(self, proposal: Proposal, joining: ChangeRequest | None, *, submit: bool) -> ChangeRequest:
+    def _propose(
+        self, proposal: Proposal, joining: ChangeRequest | None, *, submit: bool, check_only: bool
+    ) -> ChangeRequest:
         terms = {name: self.form.values[name] for name in TERMS if name in self.form.values}
-        terms |= {"user": self.user, "submit": submit, "known_at": self._known_at}
+        terms |= {"user": self.user, "submit": submit, "known_at": self._known_at, "check_only": check_only}
         if joining:
             return drafting.join([proposal], request=joining, **terms)
         return drafting.propose([proposal], request=self.request, revision=self.form.memo["revision"], **terms)

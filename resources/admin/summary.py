@@ -20,7 +20,10 @@ class FieldSummary(NamedTuple):
 
 
 def by_field(request_id: int) -> list[FieldSummary]:
-    tallies = ChangeRequest.objects.values_list("field_tallies", flat=True).get(pk=request_id)
+    return of_tallies(ChangeRequest.objects.values_list("field_tallies", flat=True).get(pk=request_id))
+
+
+def of_tallies(tallies: dict[str, Values]) -> list[FieldSummary]:
     return [_summary(member, tallies[name]) for name, member in ALL_RESOURCES.columns.items() if name in tallies]
 
 

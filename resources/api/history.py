@@ -13,6 +13,7 @@ from marketreg.core.findings import findings_json
 from marketreg.core.kinds import Kind
 from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from resources import access, queries
 from resources.kinds import PERIOD
 from resources.models import ChangeRequest, RequestEvent, ResourceChange, ResourceVersion
@@ -65,9 +66,7 @@ class RequestKind(Kind):
             ),
         )
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return access.visible_requests(user)
 
     def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
@@ -122,9 +121,7 @@ class VersionKind(Kind):
         members_set = cim.Document("The members that were set at valid_from.", array(STRING))
         return self.comparable | cim.detached(members_set=members_set)
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return queries.versions(user).annotate(mrid=F("resource__mrid"))
 
     def records(self, rows: Sequence[Any]) -> list[Values]:

@@ -50,7 +50,8 @@ class RequestEndpoint(KindEndpoint):
 
     def _matching(self) -> ChangeRequest:
         """The request, held so that it stays as If-Match describes it."""
-        request = self.row(self.visible().select_for_update())
+        visible = self.visible()
+        request = self.row(visible.select_for_update() if "If-Match" in self.request.headers else visible)
         self.require_match(lambda: self.whole_record(request))
         return request
 

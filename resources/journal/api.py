@@ -10,6 +10,7 @@ from rest_framework.response import Response
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, INTEGER, MORE_FINDINGS, Named, Operation, array, record
 from marketreg.core.api.views import KindEndpoint, record_shape
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import OUTCOMES, Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Place, Refused, findings_json
@@ -58,7 +59,7 @@ class JournalEndpoint(SeriesEndpoint):
         if not (objects and all(isinstance(each, dict) for each in objects)):
             raise Refused("The body must be an object, or an array of them.")
         rows = [self._row(each, Place(row=number)) for number, each in enumerate(objects, 1)]
-        report = recording.record(self.kind, rows, user=self.user)
+        report = recording.deliver(self.kind, rows, Delivery.of_request(request))
         is_barred = all(finding.rule == self.kind.authority_rule for finding in report.findings)
         return self.answer(report, refusal=403 if is_barred else 400)
 

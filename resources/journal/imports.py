@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from django.utils import timezone
 
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.provenance import note_files
+from marketreg.core.files.provenance import attributed_to, file_by_file, note_files
 from marketreg.core.files.rdf.reading import Reader, holds
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Record, Table, declared_columns
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Forbidden, error
-from marketreg.core.models import ImportedFile
 from resources.journal import recording
 from resources.journal.kinds import JournalKind, journals
 from resources.journal.layouts import layout_of
@@ -27,37 +26,33 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     report = Report()
-    for source in sources:
-        before, spared = report.stored, _since_first_import(source)
-        for kind, rows in _deliveries(source, sources, options, report):
-            options.progress(f"Reading {source.name} as {kind.name}")
-            try:
-                report.absorb(recording.record(kind, rows, user=options.user, spared=spared))
-            except Forbidden as refusal:
-                report.findings += refusal.findings
-        if report.stored > before:
-            # At once, so that a correction in the next file counts as later than this one.
-            note_files([source], options, timezone.now())
+    for source, delivery in file_by_file(sources, options):
+        before = report.stored
+        with attributed_to([source], options):
+            for kind, turn, rows in _tables(source, sources, options, report):
+                options.progress(f"Reading {source.name} as {kind.name}")
+                try:
+                    report.absorb(recording.deliver(kind, rows, delivery.later_by(turn)))
+                except Forbidden as refusal:
+                    report.findings += refusal.findings
+            if report.stored > before and not delivery.is_trial:
+                note_files([source], options, timezone.now())
     return report
 
 
-def _since_first_import(source: Source) -> recording.Span | None:
-    first = ImportedFile.objects.filter(sha256=source.sha256).order_by("imported_at").first()
-    return (first.imported_at, timezone.now()) if first else None
-
-
-def _deliveries(
+def _tables(
     source: Source, sources: Sequence[Source], options: ImportOptions, report: Report
-) -> Iterator[tuple[JournalKind, Iterator[Record]]]:
+) -> Iterator[tuple[JournalKind, int, Iterator[Record]]]:
+    """Each with the number of its sheet, since a later sheet corrects an earlier."""
     for kind in _in_graph(source, options):
         reader = Reader.among(source, sources)
-        yield kind, (row for _, row in reader.records([kind.model]))
+        yield kind, 0, (row for _, row in reader.records([kind.model]))
         report.findings += reader.findings
-    for sheet in source.sheets:
+    for number, sheet in enumerate(source.sheets):
         if (layout := layout_of(sheet, options)) is None:
             continue
         if len(layout.kinds) == 1:
-            yield layout.kinds[0], _rows(sheet, layout.header, layout.kinds[0], options, report)
+            yield layout.kinds[0], number, _rows(sheet, layout.header, layout.kinds[0], options, report)
         else:
             message = f"The columns suit {' and '.join(kind.name for kind in layout.kinds)} alike. Give --kind."
             report.findings.append(error("file.layout", message, place=sheet.at(layout.header)))

@@ -11,8 +11,8 @@ from django.db.models import QuerySet
 from marketreg.core import cim
 from marketreg.core.files.tables import Record
 from marketreg.core.kinds import KINDS, Kind
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Sender, Who
 from resources import access
 
 ID = cim.detached(id=cim.Serial(None, "Rises in the order of commit.", required=True, editable=False))
@@ -33,9 +33,7 @@ class Numbered(Kind):
     def columns(self) -> dict[str, cim.Member]:
         return self.comparable
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return access.narrow(self.model.objects.all(), user, "market_participant")
 
     @cached_property
@@ -52,12 +50,10 @@ class SeriesKind(Numbered):
 
     in_cim = True
 
-    def everything(self, user: User | None) -> QuerySet[Any]:
+    def everything(self, user: Who) -> QuerySet[Any]:
         return super().visible(user)
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return self.everything(user).filter(superseded_at=None)
 
 
@@ -71,6 +67,8 @@ class JournalKind(SeriesKind):
     # The role that may write, and the finding for one who lacks it.
     writer: ClassVar[str]
     authority_rule: ClassVar[str]
+    # Whether each of several writers states a part of an entry, so that one row does not undo another.
+    has_several_writers: ClassVar[bool] = False
 
     @cached_property
     def editable(self) -> dict[str, Any]:
@@ -82,10 +80,10 @@ class JournalKind(SeriesKind):
     def comparable(self) -> dict[str, cim.Member]:
         return ID | self.editable | self.schema.fields
 
-    def vet(self, rows: Sequence[Record], user: User | None) -> None:
-        """Add a finding to each row that this user may not send."""
+    def vet(self, rows: Sequence[Record], sender: Sender) -> None:
+        """Add a finding to each row that this sender may not send."""
 
-    def settle(self, row: Record, standing: Values | None, user: User | None, now: datetime) -> Values:
+    def settle(self, row: Record, standing: Values | None, sender: Sender, now: datetime) -> Values:
         """What to store for a row, given the entry that stands. A finding that it adds refuses the row."""
         return row.values
 

@@ -13,6 +13,7 @@ from marketreg.core.admin.base import user_of
 from marketreg.core.admin.display import shown_linked
 from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.admin.lists import KindAdmin, list_column, mrid_filter
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE, error
 from marketreg.core.schema import Values, without_blanks
@@ -115,7 +116,7 @@ class JournalAdmin(NumberedAdmin):
             if row is None and not form.findings and self._of_key(request, sent.values).exists():
                 form.findings.append(error("entry.duplicate", "There is one with this key. Open it to correct it."))
             else:
-                form.findings = recording.record(self.kind, [sent], user=user_of(request)).findings
+                form.findings = recording.deliver(self.kind, [sent], Delivery.of_request(request)).findings
             if not form.findings:
                 return redirect(self.address(self._of_key(request, sent.values)[0]))
         unplaced = [finding for finding in form.findings if finding.field not in members]

@@ -4,53 +4,60 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.dispatch import Signal
-from django.utils import timezone
 
 from marketreg.core import bulk
+from marketreg.core.deliveries import Delivery, Overtaken
 from marketreg.core.files.options import Report
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import Forbidden, error, has_errors, warning
-from marketreg.core.models import User
+from marketreg.core.findings import Finding, Forbidden, error, has_errors, warning
 from marketreg.core.schema import Values, without_blanks
+from marketreg.core.senders import PRODUCT, Sender, Who
+from marketreg.core.trials import Trial, UnstoredRows
 from marketreg.core.values import quoted
 from resources.journal.kinds import JournalKind
 from resources.models import RESOURCE_CLASSES, RegisteredResource, Resource
+from resources.unstored import UnstoredRegistry
 
-CHUNK_ROWS = 20_000
+# Each chunk commits alone, so a long file holds up a live result for only a moment.
+CHUNK_ROWS = 5000
 MOST_FINDINGS = 5000
 
-Span = tuple[datetime, datetime]
+Key = tuple[Any, ...]
 
 # Sent inside the transaction that stored entries. Arguments: `kind`; `ids`, of the new rows; `now`.
 entries_stored = Signal()
 
 
-def require_writer(kind: JournalKind, user: User | None) -> None:
-    if user is not None and not user.has_role(kind.writer):
+def require_writer(kind: JournalKind, user: Who) -> None:
+    if not Sender.of(user).has_role(kind.writer):
         message = f"Only a {kind.writer} may record {kind.model._meta.verbose_name_plural}."
         raise Forbidden(message, [error(kind.authority_rule, message)])
 
 
-def record(kind: JournalKind, rows: Iterable[Record], *, user: User | None, spared: Span | None = None) -> Report:
-    """With no user, it is the operator's load. Raises Forbidden.
+def record(kind: JournalKind, rows: Iterable[Record], *, user: Who) -> Report:
+    """As `deliver`, for rows that arrive now."""
+    return deliver(kind, rows, Delivery.now(user))
 
-    `spared` is the time since the same file was first imported. An entry that was stored within it is not replaced.
-    """
-    require_writer(kind, user)
-    report, rows, now = Report(), iter(rows), timezone.now()
+
+def deliver(kind: JournalKind, rows: Iterable[Record], delivery: Delivery) -> Report:
+    """Raises Forbidden."""
+    require_writer(kind, delivery.sender)
+    report, rows = Report(), iter(rows)
     with_findings = 0
     while chunk := list(islice(rows, CHUNK_ROWS)):
         for row in chunk:
             _check(kind, row)
-        kind.vet([row for row in chunk if not row.findings], user)
-        _check_links(kind, [row for row in chunk if not row.findings])
+        kind.vet([row for row in chunk if not row.findings], delivery.sender)
+        _check_links(kind, [row for row in chunk if not row.findings], UnstoredRegistry.of(delivery))
         if sound := [row for row in chunk if not row.findings]:
-            report.counts += _store(kind, sound, user, now, spared)
+            report.counts += (
+                _try(kind, sound, delivery, delivery.trial) if delivery.trial else _store(kind, sound, delivery)
+            )
         for row in (row for row in chunk if row.findings):
             report.counts["skipped" if has_errors(row.findings) else "unchanged"] += 1
             with_findings += 1
@@ -73,68 +80,100 @@ def _check(kind: JournalKind, row: Record) -> None:
     row.findings.extend(error("value.range", text, field=name) for name, text in kind.schema.breaches(row.values))
 
 
-def _registered(model: Any, mrids: Collection[str]) -> set[str]:
+def _registered(model: Any, mrids: Collection[str], unstored: UnstoredRegistry) -> set[str]:
     if not issubclass(model, RegisteredResource):
-        return set(model.objects.filter(mrid__among=mrids).values_list("mrid", flat=True))
-    classes = Resource.objects.filter(mrid__among=mrids).values_list("mrid", "resource_class")
-    return {mrid for mrid, name in classes if issubclass(RESOURCE_CLASSES[name], model)}
+        stored = model.objects.filter(mrid__among=mrids).values_list("mrid", flat=True)
+        return {*stored, *unstored.references[model].values()}
+    classes = dict(Resource.objects.filter(mrid__among=mrids).values_list("mrid", "resource_class"))
+    classes |= {mrid: timeline.resource_class for mrid, timeline in unstored.timelines_of(mrids).items()}
+    return {mrid for mrid, name in classes.items() if issubclass(RESOURCE_CLASSES[name], model)}
 
 
-def _check_links(kind: JournalKind, rows: Sequence[Record]) -> None:
+def _check_links(kind: JournalKind, rows: Sequence[Record], unstored: UnstoredRegistry) -> None:
     for name in kind.schema.links:
         if linking := [row for row in rows if row.values.get(name)]:
             target = vocabulary.terms(kind.model)[name].target
-            known = _registered(target, {row.values[name] for row in linking})
+            known = _registered(target, {row.values[name] for row in linking}, unstored)
             for row in (row for row in linking if row.values[name] not in known):
                 message = f"There is no {target._meta.verbose_name} {quoted(row.values[name])}."
                 row.findings.append(error("entry.link", message, field=name))
 
 
-@transaction.atomic
-def _store(
-    kind: JournalKind, rows: Sequence[Record], user: User | None, now: datetime, spared: Span | None
-) -> Counter[str]:
-    """Counts the rows to which it adds no finding."""
-    model, names = kind.model, list(kind.editable)
-    # Writers take turns, so ids rise in the order of commit.
-    bulk.lock(f"journal {kind.name}")
+class _Standing(NamedTuple):
+    """The entry that stands for a key. One that is not stored yet has no id."""
+
+    id: int | None
+    received_at: datetime
+    values: Values
+
+
+def _key(kind: JournalKind, values: Values) -> Key:
+    return tuple(map(values.get, kind.model.natural_key))
+
+
+def _standing(kind: JournalKind, rows: Sequence[Record]) -> dict[Key, _Standing]:
+    names = list(kind.editable)
     near = {
         f"{name}__among": {row.values[name] for row in rows}
-        for name in model.natural_key
+        for name in kind.model.natural_key
         if kind.editable[name].required
     }
-    # By key: the id of the entry that stands, whether this delivery brought it, and its values.
-    standing: dict[tuple[Any, ...], tuple[int | None, bool, Values]] = {}
-    newer_than_file = set()
-    for pk, received_at, *cells in kind.visible(None).filter(**near).values_list("pk", "received_at", *names):
-        values = without_blanks(dict(zip(names, cells, strict=True)))
-        standing[tuple(map(values.get, model.natural_key))] = (pk, received_at == now, values)
-        if spared and spared[0] < received_at < spared[1]:
-            newer_than_file.add(pk)
+    found = kind.visible(PRODUCT).filter(**near).values_list("pk", "received_at", *names)
+    entries = (_Standing(pk, at, without_blanks(dict(zip(names, cells, strict=True)))) for pk, at, *cells in found)
+    return {_key(kind, entry.values): entry for entry in entries}
+
+
+def _decide(
+    kind: JournalKind, rows: Sequence[Record], standing: dict[Key, _Standing], delivery: Delivery
+) -> tuple[Counter[str], list[_Standing]]:
+    """Counts the rows to which it adds no finding. Each new entry has the id of any that it replaces."""
     counts: Counter[str] = Counter()
-    new, replaced = [], []
+    new, now = [], delivery.received_at
     for row in rows:
-        key = tuple(map(row.values.get, model.natural_key))
-        old_id, is_fresh, old = standing.get(key, (None, False, None))
-        values = without_blanks(kind.settle(row, old, user, now))
+        old = standing.get(key := _key(kind, row.values))
+        values = without_blanks(kind.settle(row, old and old.values, delivery.sender, now))
+        if old and values != old.values and not row.findings:
+            row.findings.extend(_bars_to_replacing(kind, old, delivery))
         if row.findings:
             continue
-        if values != old and is_fresh:
-            message = f"An earlier row has the same {', '.join(model.natural_key)} and other values, and was taken."
-            row.findings.append(error("entry.duplicate", message))
-            continue
-        if values != old and old_id in newer_than_file:
-            message = "This file was imported before, and the entry has been corrected since."
-            row.findings.append(warning("entry.repeated", f"{message} To put it back, use its page or a new file."))
-            continue
-        counts["unchanged" if values == old else "updated" if old else "created"] += 1
-        standing[key] = (old_id, True, values)
-        if values != old:
-            new.append(values)
-            replaced += [old_id] if old else []
+        outcome = "created" if old is None else "unchanged" if values == old.values else "updated"
+        counts[outcome] += 1
+        standing[key] = _Standing(old and old.id, now, values)
+        if outcome != "unchanged":
+            new.append(standing[key])
+    return counts, new
+
+
+def _bars_to_replacing(kind: JournalKind, old: _Standing, delivery: Delivery) -> list[Finding]:
+    if old.received_at == delivery.received_at:
+        message = f"An earlier row has the same {', '.join(kind.model.natural_key)} and other values, and was taken."
+        return [error("entry.duplicate", message)]
+    why = delivery.overtaken_by(old.received_at)
+    if why is None or (why is Overtaken.WHILE_WAITING and kind.has_several_writers):
+        return []
+    return [why.finding("entry", "The entry", old.received_at)]
+
+
+@transaction.atomic
+def _store(kind: JournalKind, rows: Sequence[Record], delivery: Delivery) -> Counter[str]:
+    model, now = kind.model, delivery.received_at
+    # Writers take turns, so ids rise in the order of commit.
+    bulk.lock(f"journal {kind.name}")
+    counts, new = _decide(kind, rows, _standing(kind, rows), delivery)
+    if counts:
+        delivery.remember()
     if new:
-        model.objects.filter(pk__among=replaced).update(superseded_at=now)
-        ids, who = bulk.reserve_ids(model, len(new)), {"received_at": now, "user": user and user.pk}
-        bulk.copy_rows(model, [{**values, **who, "id": pk} for pk, values in zip(ids, new, strict=True)])
+        model.objects.filter(pk__among=[entry.id for entry in new if entry.id]).update(superseded_at=now)
+        ids, who = bulk.reserve_ids(model, len(new)), {"received_at": now, "user": delivery.sender.user_id}
+        bulk.copy_rows(model, [{**entry.values, **who, "id": pk} for pk, entry in zip(ids, new, strict=True)])
         entries_stored.send(model, kind=kind, ids=ids, now=now)
+    return counts
+
+
+def _try(kind: JournalKind, rows: Sequence[Record], delivery: Delivery, trial: Trial) -> Counter[str]:
+    unstored, standing = trial.part(UnstoredRows), _standing(kind, rows)
+    for kept in unstored.find(kind.name, {repr(_key(kind, row.values)) for row in rows}):
+        standing[_key(kind, kept["values"])] = _Standing(**kept)
+    counts, new = _decide(kind, rows, standing, delivery)
+    unstored.put(kind.name, ((repr(_key(kind, each.values)), each.received_at, "", each._asdict()) for each in new))
     return counts

@@ -102,6 +102,9 @@ class ResourceChange(models.Model):
     creates = models.BooleanField()
     before = ExactJSONField()
     after = ExactJSONField()
+    # Of a first registration that was loaded with no date: the members that its file gave, blank or not, where those
+    # are not the ones in `after`. A history that is loaded later stops at these.
+    stated = ArrayField(models.TextField(), null=True)
 
     class Meta:
         indexes = [

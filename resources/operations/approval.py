@@ -14,8 +14,10 @@ from resources import access, queries
 from resources.models import ChangeRequest, ResourceVersion
 from resources.models.requests import Action, Status
 from resources.operations import ledger, versions
-from resources.operations.rehearsal import rehearse
+from resources.operations.rehearsal import Rehearsal, rehearse
+from resources.proposals import Change
 from resources.signals import consequences_wanted, dependants_wanted
+from resources.timeline import Timeline
 
 # Of a larger request, only what may have changed since its last check is checked on sight. Approval checks it whole.
 MOST_CHECKED_ON_SIGHT = 1000
@@ -87,10 +89,18 @@ def _worth_checking_again(request: ChangeRequest, now: datetime) -> set[str]:
     }
 
 
-def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:
-    request = ledger.locked(request, user, Status.SUBMITTED, revision=revision)
-    if bar := access.bar_to_deciding(user, request):
+def _require_decider(request: ChangeRequest, user: User) -> None:
+    if request.status == Status.SUBMITTED and (bar := access.bar_to_deciding(user, request)):
         raise Forbidden(bar, [error("request.approver", bar)])
+
+
+def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:
+    # Once with no lock, so that one who may not decide holds nobody up.
+    for seen in access.visible_requests(user).filter(pk=request.pk).only("status", "revision", "stages"):
+        if revision in (None, seen.revision):
+            _require_decider(seen, user)
+    request = ledger.locked(request, user, Status.SUBMITTED, revision=revision)
+    _require_decider(request, user)
     return request
 
 
@@ -105,24 +115,32 @@ def approve(
 ) -> ChangeRequest:
     """Give one approval. The last that the request needs applies it, whole."""
     request = _decidable(request, user, revision)
-    now = versions.take_turn(clock)
-    changes = ledger.changes_of(request)
+    changes, point = ledger.changes_of(request), versions.ReadPoint.begin(clock)
+    stored, rehearsal = _rehearsed(request, changes, point.now)
+    if is_last := len(access.approvals(request)) + 1 >= sum(stage["approvals"] for stage in request.stages):
+        checked, point = point, versions.ReadPoint.in_turn(clock)
+        if not checked.carry_over(point, {change.mrid for change in changes}, rehearsal.timelines):
+            stored, rehearsal = _rehearsed(request, changes, point.now)
+    stage = access.stage_for(user, request) or {}
+    event = ledger.log(request, Action.APPROVED, user, point.now, comment, stage["name"])
+    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
+    if is_last:
+        request.status, request.decided_at = Status.APPROVED, point.now
+    request.save()
+    if is_last:
+        versions.record(stored, rehearsal.timelines, request, point.now)
+    ledger.announce(event)
+    return request
+
+
+def _rehearsed(request: ChangeRequest, changes: list[Change], now: datetime) -> tuple[dict[str, Timeline], Rehearsal]:
     stored = queries.timelines({change.mrid for change in changes})
     rehearsal = rehearse(changes, stored, ledger.terms_of(request, now))
     if has_errors(rehearsal.findings):
         raise Conflict(
             "The registry has changed since this was submitted. Return it to its author.", rehearsal.findings
         )
-
-    stage = access.stage_for(user, request) or {}
-    event = ledger.log(request, Action.APPROVED, user, now, comment, stage["name"])
-    ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
-    if not access.open_stages(request):
-        request.status, request.decided_at = Status.APPROVED, now
-        versions.record(stored, rehearsal.timelines, request, now)
-    request.save()
-    ledger.announce(event)
-    return request
+    return stored, rehearsal
 
 
 @transaction.atomic

@@ -32,10 +32,12 @@ def new_request(user: User, now: datetime) -> ChangeRequest:
     return ChangeRequest(author=user, created_at=now, by_participant=access.proposing_scope(user) is not None)
 
 
-def _editable(request: ChangeRequest, user: User, *statuses: str, revision: int | None = None) -> ChangeRequest:
+def _editable(
+    request: ChangeRequest, user: User, *statuses: str, revision: int | None = None, lock: bool = True
+) -> ChangeRequest:
     if not access.may_edit(user, request):
         raise Forbidden("Only a registrar, or the participant whose request it is, may do this.")
-    return ledger.locked(request, user, *statuses, revision=revision)
+    return ledger.locked(request, user, *statuses, revision=revision, lock=lock)
 
 
 @transaction.atomic
@@ -50,10 +52,16 @@ def propose(
     known_at: datetime | None = None,
     revision: int | None = None,
     clock: Clock = timezone.now,
+    check_only: bool = False,
 ) -> ChangeRequest:
-    """Write a change request, or add to an open one. Raises Refused, and stores nothing, if it cannot be kept."""
+    """Write a change request, or add to an open one. Raises Refused, and stores nothing, if it cannot be kept.
+
+    With `check_only` it takes no lock and writes nothing, and the request that it returns only carries the findings.
+    """
     now = clock()
-    request = _editable(request, user, *OPEN, revision=revision) if request else new_request(user, now)
+    request = (
+        _editable(request, user, *OPEN, revision=revision, lock=not check_only) if request else new_request(user, now)
+    )
     if reason is not KEEP:
         request.reason = reason or None
     if effective_from is not KEEP:
@@ -73,6 +81,9 @@ def propose(
         unusable.append(error("request.empty", "Every value is registered already, so there is nothing to change."))
     rehearsal.findings[:0] = unusable
     _refuse_if(has_errors(rehearsal.findings if submit else unusable), rehearsal.findings)
+    if check_only:
+        ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
+        return request
     return save(request, changes, rehearsal, user=user, now=now, submit=submit)
 
 
@@ -86,9 +97,10 @@ def join(
     reason: str | None = None,
     effective_from: datetime | None = None,
     known_at: datetime | None = None,
+    check_only: bool = False,
 ) -> ChangeRequest:
     """Add to an open request, whose reason and date the user may not have in view. Neither is overwritten."""
-    request = _editable(request, user, *OPEN)
+    request = _editable(request, user, *OPEN, lock=not check_only)
     if effective_from not in (None, request.effective_from) and request.changes.filter(effective_from=None).exists():
         when = f"from {show_time(request.effective_from)}" if request.effective_from else "on approval"
         message = (
@@ -104,6 +116,7 @@ def join(
         reason=joined([request.reason, reason]),
         effective_from=effective_from or request.effective_from,
         known_at=known_at,
+        check_only=check_only,
     )
 
 

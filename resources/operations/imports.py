@@ -1,8 +1,13 @@
-"""Stores what readers took from files: as one change request, or as the operator's load."""
+"""Stores what readers took from files: as one change request, or as the operator's load.
+
+It is all checked first, with no lock and no write, which is the whole of a dry run. The commit then makes sure that
+what was read still holds, and checks again if it does not.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 from django.db import transaction
@@ -10,19 +15,22 @@ from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
 from marketreg.core import bulk
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.provenance import attributed_to, note_files
+from marketreg.core.files.provenance import attributed_to, delivery_of, note_files
 from marketreg.core.files.sources import Source
 from marketreg.core.findings import Forbidden, error, warning
-from resources import access, readers
+from resources import access, queries, readers
 from resources.kinds import KIND_OF, REFERENCE_KINDS
 from resources.models import ChangeRequest
 from resources.models.requests import Action, Status
-from resources.operations import drafting, ledger, links, reference, versions
-from resources.operations.planning import Plan, plan
-from resources.operations.rehearsal import Rehearsal, Terms, rehearse
+from resources.operations import drafting, histories, ledger, links, overtaken, reference, versions
+from resources.operations.planning import plan
+from resources.operations.rehearsal import Rehearsal, rehearse
 from resources.proposals import Change
 from resources.readers.intake import Intake
+from resources.timeline import Timeline
+from resources.unstored import UnstoredRegistry
 
 
 def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
@@ -33,90 +41,197 @@ def store(
     intake: Intake, sources: Sequence[Source], options: ImportOptions, clock: versions.Clock = timezone.now
 ) -> Report:
     """All of it or none, unless the options say to skip invalid rows."""
-    report = Report(Counter(skipped=intake.skipped), list(intake.findings))
-    with attributed_to(sources, options), transaction.atomic():
-        try:
-            _store(intake, sources, options, report, clock)
-        except Forbidden as refusal:
-            report.findings.append(error("request.authority", refusal.detail))
-            report.refused = True
-        if report.refused:
-            report.counts = Counter(skipped=intake.skipped + len(intake.references) + len(intake.mrids))
-            transaction.set_rollback(True)
+    delivery = delivery_of(sources, options, clock)
+    work = _Import(intake, sources, options, delivery)
+    try:
+        checked = work.check(versions.ReadPoint.begin(clock))
+        if not (checked.report.refused or delivery.is_trial):
+            with attributed_to(sources, options), transaction.atomic():
+                checked = work.commit(checked, clock)
+    except Forbidden as refusal:
+        report = Report(findings=[*intake.findings, error("request.authority", refusal.detail)], refused=True)
+    else:
+        report = checked.report
+        if delivery.is_trial and not report.refused:
+            checked.leave_for_later_files(delivery)
+    if report.refused:
+        report.counts = Counter(skipped=intake.skipped + len(intake.references) + len(intake.mrids))
     return report
 
 
-def _store(
-    intake: Intake, sources: Sequence[Source], options: ImportOptions, report: Report, clock: versions.Clock
-) -> None:
-    user = options.user
-    now = clock() if user else versions.take_turn(clock)
-    may_create_links = user is None or user.has_role(*access.REFERENCE_EDITORS)
-    if may_create_links:
-        bulk.lock(reference.LOCK)
-    _store_references(intake, options, report)
+@dataclass
+class _Checked:
+    """What an import would do."""
 
-    request = ChangeRequest(status=Status.LOADED, created_at=now, decided_at=now)
-    if user and intake.registrations:
-        request = drafting.new_request(user, now)
-    request.effective_from = options.effective
-    request.reason = (options.reason or f"Import of {', '.join(source.name for source in sources)}")[:4000]
-    terms = replace(ledger.terms_of(request, now, user), is_load=user is None)
-    planned, rehearsal = _check(intake, terms, options, report, may_create_links)
-    if report.has_errors and not options.skip_invalid:
-        report.refused = True
-        return
+    point: versions.ReadPoint
+    report: Report
+    request: ChangeRequest = field(default_factory=ChangeRequest)
+    references: list[reference.Checked] = field(default_factory=list)
+    unstored: UnstoredRegistry = field(default_factory=UnstoredRegistry)
+    stored: dict[str, Timeline] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+    rehearsal: Rehearsal = field(default_factory=Rehearsal)
+    # The links of registrations to records that are to be created for them.
+    loose_links: list[links.LooseLink] = field(default_factory=list)
 
-    invalid = {finding.mrid for finding in rehearsal.findings if finding.is_error}
-    changes = [change for change in planned.changes if change.mrid not in invalid]
-    rehearsal.timelines = {mrid: timeline for mrid, timeline in rehearsal.timelines.items() if mrid not in invalid}
-    rehearsal.findings = [
-        finding for finding in report.findings if not finding.is_error and finding.mrid not in invalid
-    ]
-    if user and changes and (twin := _submitted_already(changes, sources, options)):
-        report.change_request, changes = twin.pk, []
-        report.findings.append(
-            warning("file.submitted", f"These changes already wait for approval in request {twin.pk}.")
-        )
-    _count(report, intake.mrids, changes, invalid)
-    loose = (link for link in planned.loose_links if link.proposal.mrid not in invalid)
-    _list_created(report, links.create_targets(loose, intake.names))
-    if not (report.counts["created"] or report.counts["updated"]):
-        return
-
-    files = note_files(sources, options, now)
-    if changes:
-        options.progress(f"Storing {len(changes):,} change{pluralize(changes)}")
-        if user:
-            report.change_request = drafting.save(request, changes, rehearsal, user=user, now=now, submit=True).pk
+    def leave_for_later_files(self, delivery: Delivery) -> None:
+        kept = UnstoredRegistry.of(delivery)
+        kept.references = self.unstored.references
+        for model, mrids in links.targets(self.loose_links).items():
+            kept.add_references(model, mrids)
+        if delivery.sender.is_user:
+            self.report.proposed = self.changes
         else:
-            report.load = _apply_load(request, changes, planned, rehearsal, options.operator).pk
+            kept.timelines = self.rehearsal.timelines
+
+
+@dataclass(frozen=True)
+class _Import:
+    intake: Intake
+    sources: Sequence[Source]
+    options: ImportOptions
+    delivery: Delivery
+
+    def check(self, point: versions.ReadPoint) -> _Checked:
+        """Raises Forbidden."""
+        intake = self.intake
+        checked = _Checked(point, Report(Counter(skipped=intake.skipped), list(intake.findings)))
+        checked.request = self._new_request(point.now)
+        checked.references = self._check_references(checked.unstored)
+        for outcome in (each.outcome for each in checked.references):
+            checked.report.counts += outcome.counts
+            checked.report.findings += outcome.findings
+            _list_created(checked.report, outcome.also_created)
+        self._check_registrations(checked)
+        if checked.report.has_errors and not self.options.skip_invalid:
+            checked.report.refused = True
+        else:
+            self._keep_valid(checked)
+        return checked
+
+    def _new_request(self, now: datetime) -> ChangeRequest:
+        sender = self.delivery.sender
+        request = ChangeRequest(status=Status.LOADED)
+        if sender.is_user and self.intake.registrations:
+            request = drafting.new_request(sender.as_user, now)
+        request.effective_from = self.options.effective
+        request.reason = (self.options.reason or f"Import of {', '.join(each.name for each in self.sources)}")[:4000]
+        return request
+
+    def _check_references(self, unstored: UnstoredRegistry) -> list[reference.Checked]:
+        checked = []
+        for model in (kind.model for kind in REFERENCE_KINDS):
+            if proposals := [proposal for proposal in self.intake.references if proposal.model is model]:
+                reference.require_editor(model, self.delivery.sender)
+                checked.append(reference.check(model, proposals, self.delivery, unstored, create_links=True))
+        return checked
+
+    def _check_registrations(self, checked: _Checked) -> None:
+        sender, mrids = self.delivery.sender, self.intake.mrids
+        if mrids:
+            self.options.progress(f"Checking {len(mrids):,} resource{pluralize(mrids)}")
+        terms = replace(ledger.terms_of(checked.request, checked.point.now, sender.user), is_load=not sender.is_user)
+        checked.stored = queries.timelines(mrids)
+        proposals = overtaken.spare_registrations(self.intake.registrations, checked.stored, terms, self.delivery)
+        timelines = checked.stored | (histories.make_room(proposals, checked.stored) if terms.is_load else {})
+        planned = plan(proposals, terms, timelines=timelines, unstored=checked.unstored)
+        checked.changes, checked.rehearsal = planned.changes, rehearse(planned.changes, timelines, terms)
+        checked.rehearsal.findings[:0] = planned.findings
+        if sender.has_role(*access.REFERENCE_EDITORS):
+            checked.loose_links = planned.loose_links
+        else:
+            checked.rehearsal.findings[:0] = [link.finding for link in planned.loose_links]
+        checked.report.findings += [
+            *checked.rehearsal.findings,
+            *links.lookalikes(checked.loose_links, checked.unstored),
+        ]
+
+    def _keep_valid(self, checked: _Checked) -> None:
+        report, rehearsal = checked.report, checked.rehearsal
+        invalid = {finding.mrid for finding in rehearsal.findings if finding.is_error}
+        checked.changes = [change for change in checked.changes if change.mrid not in invalid]
+        checked.loose_links = [link for link in checked.loose_links if link.proposal.mrid not in invalid]
+        rehearsal.timelines = {mrid: timeline for mrid, timeline in rehearsal.timelines.items() if mrid not in invalid}
+        rehearsal.findings = [each for each in report.findings if not each.is_error and each.mrid not in invalid]
+        if waiting := self._waiting_request(checked.changes):
+            report.change_request, checked.changes = waiting.pk, []
+            message = f"These changes already wait for approval in request {waiting.pk}."
+            report.findings.append(warning("file.submitted", message))
+        _count(report, self.intake.mrids, checked.changes, invalid)
+        _list_created(report, links.targets(checked.loose_links))
+
+    def _waiting_request(self, changes: list[Change]) -> ChangeRequest | None:
+        """One that this file has made already, and that would do just the same."""
+        if not (changes and self.sources and self.delivery.sender.is_user):
+            return None
+        candidates = access.visible_requests(self.delivery.sender).filter(
+            status=Status.SUBMITTED,
+            effective_from=self.options.effective,
+            change_count=len(changes),
+            files__sha256=self.sources[0].sha256,
+        )
+        for candidate in candidates.distinct():
+            pairs = zip(ledger.changes_of(candidate), changes, strict=True)
+            if all(replace(stored, place=new.place) == new for stored, new in pairs):
+                return candidate
+        return None
+
+    def commit(self, checked: _Checked, clock: versions.Clock) -> _Checked:
+        """Returns the check that was acted on."""
+        if checked.report.stored:
+            checked = self._still_holding(checked, clock)
+        report = checked.report
+        if not report.refused and (report.stored or report.counts["unchanged"]):
+            self.delivery.remember()
+        if not report.refused and report.stored:
+            self._write(checked)
+        return checked
+
+    def _still_holding(self, checked: _Checked, clock: versions.Clock) -> _Checked:
+        """Take the locks that the writing needs. No bid or instruction needs either."""
+        sender = self.delivery.sender
+        if not sender.is_user and self.intake.registrations:
+            point = versions.ReadPoint.in_turn(clock)
+            if not checked.point.carry_over(point, self.intake.mrids, checked.rehearsal.timelines):
+                checked = self.check(point)
+            checked.point = point
+        if checked.references or checked.loose_links:
+            bulk.lock(reference.LOCK)
+            if self._references_have_moved(checked):
+                checked = self.check(checked.point)
+        return checked
+
+    def _references_have_moved(self, checked: _Checked) -> bool:
+        """Also gives `checked` the rows as they are now, so that writing them undoes no edit of another field."""
+        before, checked.references = checked.references, self._check_references(UnstoredRegistry())
+        same = [each.outcome for each in before] == [each.outcome for each in checked.references]
+        wanted = links.targets(checked.loose_links)
+        return not same or any(queries.stored_spellings(model, mrids) for model, mrids in wanted.items())
+
+    def _write(self, checked: _Checked) -> None:
+        request, sender, now = checked.request, self.delivery.sender, checked.point.now
+        for each in checked.references:
+            reference.write(each)
+        links.create_targets(checked.loose_links, self.intake.names)
+        files = note_files(self.sources, self.options, now)
+        if not checked.changes:
+            return
+        self.options.progress(f"Storing {len(checked.changes):,} change{pluralize(checked.changes)}")
+        if sender.is_user:
+            drafting.save(request, checked.changes, checked.rehearsal, user=sender.as_user, now=now, submit=True)
+            request.files.add(*files)
+            checked.report.change_request = request.pk
+            return
+        request.created_at = request.decided_at = now
+        ledger.sum_up(request, checked.changes)
+        ledger.keep_findings(request, checked.rehearsal.findings)
+        request.save()
         request.files.add(*files)
-
-
-def _store_references(intake: Intake, options: ImportOptions, report: Report) -> None:
-    for kind in REFERENCE_KINDS:
-        if proposals := [proposal for proposal in intake.references if proposal.model is kind.model]:
-            saved = reference.save(kind.model, proposals, user=options.user, skip_invalid=True, create_links=True)
-            report.counts += saved.counts
-            report.findings += saved.findings
-            _list_created(report, saved.also_created)
-
-
-def _check(
-    intake: Intake, terms: Terms, options: ImportOptions, report: Report, may_create_links: bool
-) -> tuple[Plan, Rehearsal]:
-    if intake.registrations:
-        options.progress(f"Checking {len(intake.mrids):,} resource{pluralize(intake.mrids)}")
-    planned = plan(intake.registrations, terms)
-    rehearsal = rehearse(planned.changes, planned.timelines, terms)
-    rehearsal.findings[:0] = planned.findings + (
-        [] if may_create_links else [link.finding for link in planned.loose_links]
-    )
-    report.findings += rehearsal.findings
-    if may_create_links:
-        report.findings += links.lookalikes(planned.loose_links)
-    return planned, rehearsal
+        ledger.add_changes(request, checked.changes)
+        by = f"By the system account {sender.account}." if sender.account else ""
+        ledger.log(request, Action.LOADED, None, now, by)
+        versions.record(checked.stored, checked.rehearsal.timelines, request, now)
+        checked.report.load = request.pk
 
 
 def _count(report: Report, mrids: set[str], changes: Sequence[Change], invalid: set[str | None]) -> None:
@@ -131,33 +246,3 @@ def _count(report: Report, mrids: set[str], changes: Sequence[Change], invalid: 
 def _list_created(report: Report, created: dict[Any, list[str]]) -> None:
     for model, mrids in created.items():
         report.also_created[KIND_OF[model].name] += mrids
-
-
-def _submitted_already(
-    changes: list[Change], sources: Sequence[Source], options: ImportOptions
-) -> ChangeRequest | None:
-    candidates = access.visible_requests(options.user).filter(
-        status=Status.SUBMITTED,
-        effective_from=options.effective,
-        change_count=len(changes),
-        files__sha256=sources[0].sha256,
-    )
-    for candidate in candidates.distinct():
-        pairs = zip(ledger.changes_of(candidate), changes, strict=True)
-        if all(replace(stored, place=new.place) == new for stored, new in pairs):
-            return candidate
-    return None
-
-
-def _apply_load(
-    request: ChangeRequest, changes: Sequence[Change], planned: Plan, rehearsal: Rehearsal, operator: str
-) -> ChangeRequest:
-    ledger.sum_up(request, changes)
-    ledger.keep_findings(request, rehearsal.findings)
-    request.save()
-    ledger.add_changes(request, changes)
-    ledger.log(
-        request, Action.LOADED, None, request.created_at, f"By the system account {operator}." if operator else ""
-    )
-    versions.record(planned.timelines, rehearsal.timelines, request, request.created_at)
-    return request

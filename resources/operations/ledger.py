@@ -25,9 +25,12 @@ LAST_RESORT = {"name": "Approval", "role": Role.APPROVER.value, "approvals": 1}
 Elsewhere = dict[str, list[str]]
 
 
-def locked(request: ChangeRequest, user: User, *statuses: str, revision: int | None = None) -> ChangeRequest:
+def locked(
+    request: ChangeRequest, user: User, *statuses: str, revision: int | None = None, lock: bool = True
+) -> ChangeRequest:
     """The request as it is now, held until the transaction ends. `revision` is the one that the user read."""
-    fresh = access.visible_requests(user).select_for_update().filter(pk=request.pk).first()
+    visible = access.visible_requests(user)
+    fresh = (visible.select_for_update() if lock else visible).filter(pk=request.pk).first()
     if fresh is None:
         raise Refused(f"There is no request {request.pk}.")
     if statuses and fresh.status not in statuses:
@@ -102,7 +105,7 @@ def sum_up(request: ChangeRequest, changes: Sequence[Change]) -> None:
 
 
 def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
-    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after")
+    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after", "stated")
     rows = [{"request": request.pk, **{name: getattr(change, name) for name in names}} for change in changes]
     bulk.copy_rows(ResourceChange, rows)
 

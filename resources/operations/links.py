@@ -14,6 +14,7 @@ from marketreg.core.schema import Schema
 from marketreg.core.values import folded, quoted
 from resources import queries
 from resources.proposals import Proposal
+from resources.unstored import UnstoredRegistry
 
 
 class LooseLink(NamedTuple):
@@ -30,7 +31,7 @@ class LooseLink(NamedTuple):
         return error("value.unknown-link", message, field=self.member).about(self.proposal.mrid, self.proposal.place)
 
 
-def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
+def resolve(proposals: Iterable[tuple[Proposal, Schema]], unstored: UnstoredRegistry | None = None) -> list[LooseLink]:
     """Give each link the stored spelling of its mrid, and return those that lead nowhere."""
     uses = defaultdict(list)
     for proposal, schema in proposals:
@@ -40,6 +41,7 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
     loose = []
     for model, links in uses.items():
         stored = queries.stored_spellings(model, {mrid for *_, mrids in links for mrid in mrids})
+        stored |= unstored.references[model] if unstored else {}
         unknown: dict[str, str] = {}
         for proposal, member, holder, link, mrids in links:
             spelt = sorted({stored.get(mrid.lower()) or unknown.setdefault(mrid.lower(), mrid) for mrid in mrids})
@@ -48,7 +50,7 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]]) -> list[LooseLink]:
     return loose
 
 
-def lookalikes(links: Iterable[LooseLink]) -> Iterator[Finding]:
+def lookalikes(links: Iterable[LooseLink], unstored: UnstoredRegistry | None = None) -> Iterator[Finding]:
     """Warn of each record that is about to be created, and whose mrid reads as another's does."""
     seen: dict[Any, dict[str, str]] = {}
     first_uses: dict[tuple[Any, str], LooseLink] = {}
@@ -56,7 +58,10 @@ def lookalikes(links: Iterable[LooseLink]) -> Iterator[Finding]:
         if first_uses.setdefault((link.model, link.mrid), link) is not link:
             continue
         if link.model not in seen:
-            seen[link.model] = {_look(mrid): mrid for mrid in link.model.objects.values_list("mrid", flat=True)}
+            new = unstored.references[link.model].values() if unstored else ()
+            seen[link.model] = {
+                _look(mrid): mrid for mrid in (*link.model.objects.values_list("mrid", flat=True), *new)
+            }
         if _look(link.mrid) and (twin := seen[link.model].setdefault(_look(link.mrid), link.mrid)) != link.mrid:
             message = f"{quoted(link.mrid)} is a new {link.model._meta.verbose_name}, but looks like {quoted(twin)}."
             yield warning("file.lookalike", message, field=link.member).about(link.proposal.mrid, link.proposal.place)
@@ -67,13 +72,18 @@ def _look(mrid: str) -> str:
     return "-".join(map(folded, re.split(r"(?<=\d)\W+(?=\d)", unicodedata.normalize("NFKC", mrid))))
 
 
-def create_targets(links: Iterable[LooseLink], names: dict[tuple[Any, str], str]) -> dict[Any, list[str]]:
-    """Create the records that these links lead to, and return their mrids by class."""
+def targets(links: Iterable[LooseLink]) -> dict[Any, list[str]]:
+    """The mrids that these links lead to, by class."""
     wanted: dict[Any, dict[str, None]] = defaultdict(dict)
     for link in links:
         wanted[link.model][link.mrid] = None
-    now = timezone.now()
+    return {model: list(mrids) for model, mrids in wanted.items()}
+
+
+def create_targets(links: Iterable[LooseLink], names: dict[tuple[Any, str], str]) -> dict[Any, list[str]]:
+    """Create the records that these links lead to, and return their mrids by class."""
+    wanted, now = targets(links), timezone.now()
     for model, mrids in wanted.items():
         records = ({"mrid": mrid, "name": names.get((model, mrid)), "last_modified": now} for mrid in mrids)
         bulk.copy_records(model, dict(zip(bulk.reserve_ids(model, len(mrids)), records, strict=True)))
-    return {model: list(mrids) for model, mrids in wanted.items()}
+    return wanted

@@ -13,7 +13,8 @@ from resources.models.enums import RegistrationStatus
 from resources.operations import links, repeats
 from resources.operations.rehearsal import Terms, duplicate, outside_scope
 from resources.proposals import Change, Intent, Proposal
-from resources.timeline import Timeline, schema_for
+from resources.timeline import START_OF_TIME, Timeline, schema_for
+from resources.unstored import UnstoredRegistry
 
 
 @dataclass
@@ -25,15 +26,25 @@ class Plan:
     loose_links: list[links.LooseLink] = field(default_factory=list)
 
 
-def plan(proposals: Sequence[Proposal], terms: Terms, *, known_at: datetime | None = None) -> Plan:
-    """`known_at` is when the proposer read the records. What others changed since then becomes a conflict."""
+def plan(
+    proposals: Sequence[Proposal],
+    terms: Terms,
+    *,
+    known_at: datetime | None = None,
+    timelines: dict[str, Timeline] | None = None,
+    unstored: UnstoredRegistry | None = None,
+) -> Plan:
+    """`known_at` is when the proposer read the records. What others changed since then becomes a conflict.
+
+    An import gives the `timelines` that it has read, and the reference data that it has yet to store.
+    """
     proposals = repeats.merged(proposals, "resource.duplicate")
     mrids = {proposal.mrid for proposal in proposals}
-    result = Plan(queries.timelines(mrids))
+    result = Plan(queries.timelines(mrids) if timelines is None else timelines)
     as_seen = queries.timelines(mrids, known_at=known_at) if known_at else {}
     taken = queries.stored_spellings(Resource, mrids - result.timelines.keys())
     working = {mrid: timeline.copy() for mrid, timeline in result.timelines.items()}
-    result.loose_links = links.resolve((proposal, _schema(proposal, working)) for proposal in proposals)
+    result.loose_links = links.resolve(((proposal, _schema(proposal, working)) for proposal in proposals), unstored)
 
     for proposal in terms.in_order(proposals):
         result.findings += proposal.findings
@@ -110,4 +121,5 @@ def _change(proposal: Proposal, timeline: Timeline, moment: datetime, as_seen: T
         before,
         after,
         proposal.place,
+        sorted(proposal.values) if moment == START_OF_TIME and proposal.values.keys() != after.keys() else None,
     )

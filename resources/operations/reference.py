@@ -9,13 +9,15 @@ from django.db import transaction
 from django.utils import timezone
 
 from marketreg.core import bulk
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Finding, Forbidden, Refused, error, has_errors
-from marketreg.core.models import User
-from marketreg.core.schema import schema_of, without_blanks
+from marketreg.core.schema import Values, schema_of, without_blanks
+from marketreg.core.senders import Sender, Who
 from marketreg.core.values import quoted
 from resources import access, queries
-from resources.operations import links, repeats
+from resources.operations import links, overtaken, repeats
 from resources.proposals import Intent, Proposal
+from resources.unstored import UnstoredRegistry
 
 LOCK = "reference data"
 
@@ -27,85 +29,122 @@ class Saved:
     also_created: dict[Any, list[str]] = field(default_factory=dict)
 
 
+@dataclass
+class Checked:
+    """What saving some records of one class would do."""
+
+    model: Any
+    outcome: Saved
+    new: list[Proposal] = field(default_factory=list)
+    # Each stored row that changes, with the values that differ.
+    edits: list[tuple[Any, Values]] = field(default_factory=list)
+    loose_links: list[links.LooseLink] = field(default_factory=list)
+
+
+def require_editor(model: Any, sender: Sender) -> None:
+    if not sender.has_role(*access.REFERENCE_EDITORS):
+        raise Forbidden(f"Only a registrar may change {model._meta.verbose_name_plural}.")
+
+
 @transaction.atomic
 def save(
     model: Any,
     proposals: Sequence[Proposal],
     *,
-    user: User | None,
+    user: Who,
     skip_invalid: bool = False,
     create_links: bool = False,
 ) -> Saved:
     """Store records of one class. Raises Refused on any error, unless `skip_invalid`."""
-    if user is not None and not user.has_role(*access.REFERENCE_EDITORS):
-        raise Forbidden(f"Only a registrar may change {model._meta.verbose_name_plural}.")
+    delivery = Delivery.now(user)
+    require_editor(model, delivery.sender)
     bulk.lock(LOCK)
+    checked = check(model, proposals, delivery, UnstoredRegistry(), create_links=create_links)
+    if has_errors(checked.outcome.findings) and not skip_invalid:
+        raise Refused("Nothing was saved.", checked.outcome.findings)
+    write(checked)
+    return checked.outcome
+
+
+def check(
+    model: Any, proposals: Sequence[Proposal], delivery: Delivery, unstored: UnstoredRegistry, *, create_links: bool
+) -> Checked:
+    """Takes no lock and writes nothing. The records that it would create are added to `unstored`."""
     schema = schema_of(model)
-    proposals = repeats.merged(proposals, "reference.duplicate")
-    loose = links.resolve((proposal, schema) for proposal in proposals)
-    saved = Saved(findings=_check(model, proposals) + ([] if create_links else [link.finding for link in loose]))
-    if has_errors(saved.findings) and not skip_invalid:
-        raise Refused("Nothing was saved.", saved.findings)
-    invalid = {finding.mrid for finding in saved.findings if finding.is_error}
+    rows = {row.mrid: row for row in model.objects.filter(mrid__among={proposal.mrid for proposal in proposals})}
+    stored = {mrid: schema.values_of(row) for mrid, row in rows.items()}
+    proposals = repeats.merged(overtaken.spare_references(model, proposals, stored, delivery), "reference.duplicate")
+    loose = links.resolve(((proposal, schema) for proposal in proposals), unstored)
+    findings = _findings(model, proposals, stored, unstored) + ([] if create_links else [k.finding for k in loose])
+    invalid = {finding.mrid for finding in findings if finding.is_error}
     valid = [proposal for proposal in proposals if proposal.mrid not in invalid]
-    saved.also_created = links.create_targets((link for link in loose if link.proposal.mrid not in invalid), {})
-    saved.counts = _write(model, valid) + Counter(skipped=len(proposals) - len(valid))
-    return saved
+
+    checked = Checked(model, Saved(findings=findings))
+    for proposal in valid:
+        if proposal.mrid not in rows:
+            checked.new.append(proposal)
+        elif differing := {name: v for name, v in proposal.values.items() if stored[proposal.mrid][name] != v}:
+            checked.edits.append((rows[proposal.mrid], differing))
+    unstored.add_references(model, (proposal.mrid for proposal in checked.new))
+    checked.loose_links = [
+        link
+        for link in loose
+        if link.proposal.mrid not in invalid and link.mrid.lower() not in unstored.references[link.model]
+    ]
+    checked.outcome.also_created = links.targets(checked.loose_links)
+    for target, mrids in checked.outcome.also_created.items():
+        unstored.add_references(target, mrids)
+    created, updated = len(checked.new), len(checked.edits)
+    checked.outcome.counts = +Counter(
+        created=created, updated=updated, unchanged=len(valid) - created - updated, skipped=len(proposals) - len(valid)
+    )
+    return checked
 
 
-def _check(model: Any, proposals: Sequence[Proposal]) -> list[Finding]:
-    mrids = [proposal.mrid for proposal in proposals]
-    taken = queries.stored_spellings(model._meta.get_field("mrid").model, mrids)
-    schema = schema_of(model)
+def _findings(
+    model: Any, proposals: Sequence[Proposal], stored: dict[str, Values], unstored: UnstoredRegistry
+) -> list[Finding]:
+    root, schema = model._meta.get_field("mrid").model, schema_of(model)
+    taken = queries.stored_spellings(root, [proposal.mrid for proposal in proposals]) | unstored.references[root]
     compared = [name for pair in schema.in_order for name in pair]
-    existing = {row.pop("mrid"): row for row in model.objects.filter(mrid__among=mrids).values("mrid", *compared)}
     findings = []
     for proposal in proposals:
         mrid = proposal.mrid
-        breaches = schema.breaches(existing.get(mrid, {}) | proposal.values)
+        breaches = schema.breaches({name: stored.get(mrid, {}).get(name) for name in compared} | proposal.values)
         found = [error("value.range", text, field=name) for name, text in breaches]
-        twin = taken.get(mrid.lower(), mrid)
-        if twin != mrid or (mrid in existing and proposal.intent is Intent.CREATE):
-            found.append(error("reference.duplicate", f"{quoted(twin)} exists already.", field="mrid"))
-        elif mrid not in existing and proposal.intent is Intent.UPDATE:
+        spelt = taken.get(mrid.lower(), mrid)
+        if spelt != mrid or (mrid in stored and proposal.intent is Intent.CREATE):
+            found.append(error("reference.duplicate", f"{quoted(spelt)} exists already.", field="mrid"))
+        elif mrid not in stored and proposal.intent is Intent.UPDATE:
             message = f"There is no {model._meta.verbose_name} {quoted(mrid)}."
             found.append(error("reference.unknown", message, field="mrid"))
         findings += [*proposal.findings, *(finding.about(mrid, proposal.place) for finding in found)]
     return findings
 
 
-def _write(model: Any, proposals: Sequence[Proposal]) -> Counter[str]:
-    mrids = [proposal.mrid for proposal in proposals]
-    promoted = _promote(model, mrids)
-    stored = {row.mrid: row for row in model.objects.filter(mrid__among=mrids)}
-    fields = schema_of(model).fields
+def write(checked: Checked) -> None:
+    """Take LOCK before the check that this follows."""
+    model, fields = checked.model, schema_of(checked.model).fields
     stamp = {"last_modified": timezone.now()} if "last_modified" in fields else {}
-    new, changed, names = [], [], set()
-    for proposal in proposals:
-        row = stored.get(proposal.mrid)
-        if row is None:
-            new.append(without_blanks(proposal.values) | {"mrid": proposal.mrid} | stamp)
-            continue
-        differing = {name: v for name, v in proposal.values.items() if getattr(row, fields[name].attname) != v}
-        if differing or row.mrid in promoted:
-            for name, value in (differing | stamp).items():
-                setattr(row, fields[name].attname, value)
-                names.add(name)
-            changed.append(row)
+    links.create_targets(checked.loose_links, {})
+    promoted = _promote(model, [proposal.mrid for proposal in checked.new])
+    new = [without_blanks(p.values) | {"mrid": p.mrid} | stamp for p in checked.new if p.mrid not in promoted]
     if new:
         bulk.copy_records(model, dict(zip(bulk.reserve_ids(model, len(new)), new, strict=True)))
-    if names:
-        model.objects.bulk_update(changed, names, batch_size=1000)
-    created, updated = len(new) + len(promoted), len({row.mrid for row in changed} - promoted)
-    return Counter(created=created, updated=updated, unchanged=len(proposals) - created - updated)
+    edits = checked.edits + [(promoted[p.mrid], p.values) for p in checked.new if p.mrid in promoted]
+    for row, values in edits:
+        for name, value in (values | stamp).items():
+            setattr(row, fields[name].attname, value)
+    if names := {name for _, values in edits for name in values | stamp}:
+        model.objects.bulk_update([row for row, _ in edits], names, batch_size=1000)
 
 
-def _promote(model: Any, mrids: list[str]) -> set[str]:
+def _promote(model: Any, mrids: list[str]) -> dict[str, Any]:
     """Make records of the parent class into this one, as when a participant becomes a scheduling coordinator."""
-    promoted = set()
+    promoted: set[str] = set()
     for parent, link in model._meta.parents.items():
         plain = parent.objects.filter(mrid__among=mrids, **{f"{link.related_query_name()}__isnull": True})
         ids = dict(plain.values_list("mrid", "pk"))
         bulk.copy_rows(model, [{link.name: pk} for pk in ids.values()])
         promoted |= set(ids)
-    return promoted
+    return {row.mrid: row for row in model.objects.filter(mrid__among=promoted)} if promoted else {}

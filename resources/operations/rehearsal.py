@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from marketreg.core import cim
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.values import local, quoted, show_time
 from resources import access, queries
@@ -97,6 +98,7 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
     timeline, mrid = stored.copy(), stored.mrid
     findings: list[Finding] = []
     causes: list[tuple[datetime, Change]] = []
+    ends: set[tuple[str, datetime]] = set()
     for change in changes:
         moment = terms.moment(change.effective_from, timeline)
         was_in_scope = not timeline.spans or terms.covers(timeline, moment)
@@ -108,7 +110,8 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
         if terms.owners is not None:
             held = [*filter(None, [stored.at(moment)]), timeline.spans[timeline.index_at(moment)].values]
             result.owners.update(state["market_participant"] for state in held)
-        for name, until in cut_short.items():
+        for name, until in [end for end in cut_short.items() if end not in ends]:
+            ends.add((name, until))
             message = f"This holds only until {show_time(until)}, when a change that is already approved takes over."
             found.append(warning("request.later-change", message, field=name))
         findings += [finding.about(mrid, change.place) for finding in found]
@@ -135,10 +138,14 @@ def _conflicts(change: Change, timeline: Timeline, moment: datetime) -> Iterator
     for name, mine in change.after.items():
         base, theirs = change.before.get(name), current.get(name)
         if theirs not in (base, mine):
-            sides = {"base": base, "theirs": theirs, "mine": mine}
-            was, now, wanted = ("blank" if value is None else members[name].show(value) for value in sides.values())
-            message = f"{members[name].label} was {was}, and another change has made it {now}. This one says {wanted}."
-            yield error("request.conflict", message, field=name, details=sides)
+            yield conflict(members[name], base, theirs, mine)
+
+
+def conflict(member: cim.Member, base: Any, theirs: Any, mine: Any) -> Finding:
+    sides = {"base": base, "theirs": theirs, "mine": mine}
+    was, now, wanted = ("blank" if value is None else member.show(value) for value in sides.values())
+    message = f"{member.label} was {was}, and another change has made it {now}. This one says {wanted}."
+    return error("request.conflict", message, field=member.name, details=sides)
 
 
 def _check_states(

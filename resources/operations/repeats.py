@@ -1,6 +1,7 @@
 """What to make of one record that is given twice."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 
 from marketreg.core.findings import error, warning
@@ -13,14 +14,22 @@ def merged(proposals: Iterable[Proposal], rule: str) -> list[Proposal]:
     kept: dict[tuple[str, datetime | None], Proposal] = {}
     spelt: dict[str, Proposal] = {}
     for proposal in proposals:
-        twin = spelt.setdefault(proposal.mrid.lower(), proposal)
-        if twin.mrid != proposal.mrid:
-            message = f"{quoted(proposal.mrid)} differs only in case from {quoted(twin.mrid)}{_where(twin)}."
+        other = spelt.setdefault(proposal.mrid.lower(), proposal)
+        if other.mrid != proposal.mrid:
+            message = f"{quoted(proposal.mrid)} differs only in case from {quoted(other.mrid)}{_where(other)}."
+            proposal = _copy(proposal)
             proposal.findings.append(error(rule, message, field="mrid").about(proposal.mrid, proposal.place))
-        first = kept.setdefault((proposal.mrid, proposal.effective_from), proposal)
-        if first is not proposal:
-            _merge(first, proposal, rule)
+        if (key := (proposal.mrid, proposal.effective_from)) in kept:
+            kept[key] = _copy(kept[key])
+            _merge(kept[key], proposal, rule)
+        else:
+            kept[key] = proposal
     return list(kept.values())
+
+
+def _copy(proposal: Proposal) -> Proposal:
+    """The caller's own stay as they are, so that they can be checked again."""
+    return replace(proposal, values=dict(proposal.values), findings=list(proposal.findings))
 
 
 def _where(proposal: Proposal) -> str:

@@ -1,22 +1,25 @@
 """Writes rehearsed timelines as versions."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Max
+from django.db import connection
 from django.utils import timezone
 
 from marketreg.core import bulk
+from marketreg.core.deliveries import Clock as Clock
 from marketreg.core.schema import Values
 from resources.models import RESOURCE_CLASSES, ChangeRequest, RegisteredResource, Resource, ResourceVersion
-from resources.signals import versions_recorded
+from resources.signals import versions_committing, versions_recorded
 from resources.timeline import START_OF_TIME, Timeline
 
 LOCK = "registrations"
 
-Clock = Callable[[], datetime]
+# For so many resources, the checks of links that PostgreSQL leaves to the commit are made before bids are held up.
+MANY = 500
 
 
 def take_turn(clock: Clock = timezone.now) -> datetime:
@@ -24,13 +27,49 @@ def take_turn(clock: Clock = timezone.now) -> datetime:
 
     It is later than any recorded before, even if this machine's clock is behind another's.
     """
-    bulk.lock(LOCK)
-    last = ResourceVersion.objects.filter(pk=ResourceVersion.objects.aggregate(last=Max("pk"))["last"]).first()
-    return max(clock(), last.recorded_at + timedelta(microseconds=1)) if last else clock()
+    return ReadPoint.in_turn(clock).now
+
+
+@dataclass(frozen=True)
+class ReadPoint:
+    """Where the registry stood when a check of it began."""
+
+    now: datetime
+    last_version: int
+
+    @classmethod
+    def begin(cls, clock: Clock) -> "ReadPoint":
+        """Takes no lock."""
+        for pk, recorded_at in ResourceVersion.objects.order_by("-pk").values_list("pk", "recorded_at")[:1]:
+            return cls(max(clock(), recorded_at + timedelta(microseconds=1)), pk)
+        return cls(clock(), 0)
+
+    @classmethod
+    def in_turn(cls, clock: Clock) -> "ReadPoint":
+        """Other writers of versions are kept out until the transaction ends. No bid or instruction waits for this."""
+        bulk.lock(LOCK)
+        return cls.begin(clock)
+
+    def carry_over(self, later: "ReadPoint", mrids: Collection[str], changed: dict[str, Timeline]) -> bool:
+        """Whether a check of these resources still holds. If so, what it dated "now" is given the later time."""
+        if later.last_version != self.last_version:
+            since = ResourceVersion.objects.filter(pk__range=(self.last_version + 1, later.last_version))
+            written = {mrid.lower() for mrid in since.values_list("resource__mrid", flat=True)}
+            if any(mrid.lower() in written for mrid in mrids):
+                return False
+        starts = {span.start for timeline in changed.values() for span in timeline.spans}
+        if later.now < self.now or any(self.now < start <= later.now for start in starts):
+            return False
+        for timeline in changed.values() if self.now in starts else ():
+            timeline.spans = [replace(s, start=later.now) if s.start == self.now else s for s in timeline.spans]
+        return True
 
 
 def record(stored: dict[str, Timeline], changed: dict[str, Timeline], request: ChangeRequest, now: datetime) -> None:
-    """Supersede the versions that no longer stand, and add those that replace them. Call `take_turn` first."""
+    """Supersede the versions that no longer stand, and add those that replace them. Call `take_turn` first.
+
+    From its end until the transaction's, bids for these resources wait. So do nothing slow after it.
+    """
     _identify([timeline for timeline in changed.values() if timeline.resource_id is None])
     unsaved = sum(span.state_id is None for timeline in changed.values() for span in timeline.spans)
     state_ids = iter(bulk.reserve_ids(RegisteredResource, unsaved))
@@ -62,6 +101,10 @@ def record(stored: dict[str, Timeline], changed: dict[str, Timeline], request: C
     ResourceVersion.objects.filter(pk__among=superseded).update(superseded_at=now)
     bulk.copy_rows(ResourceVersion, versions)
     versions_recorded.send(ChangeRequest, request=request, timelines=changed, now=now)
+    if len(changed) >= MANY:
+        connection.check_constraints()
+    existing = {mrid: timeline for mrid, timeline in changed.items() if mrid in stored}
+    versions_committing.send(ChangeRequest, request=request, timelines=existing, now=now)
 
 
 def _identify(new: list[Timeline]) -> None:

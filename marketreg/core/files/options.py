@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Finding, has_errors
 from marketreg.core.kinds import Kind
-from marketreg.core.models import User
+from marketreg.core.senders import OPERATOR, Who
 
 Progress = Callable[[str], None]
 OUTCOMES = ("created", "updated", "unchanged", "skipped")
@@ -20,9 +21,9 @@ def silently(step: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions:
-    """With no user, the import is the operator's load."""
+    """By default the import is the operator's load."""
 
-    user: User | None = None
+    user: Who = OPERATOR
     operator: str = ""
     kind: Kind | None = None
     effective: datetime | None = None
@@ -33,6 +34,11 @@ class ImportOptions:
     decimal_mark: str | None = None
     date_order: str | None = None
     progress: Progress = silently
+    # When Submit was pressed, and when the preview before that was made. A command's files arrive as it starts.
+    received_at: datetime | None = None
+    previewed_at: datetime | None = None
+    # Set once the files are open, so that every importer has the same.
+    delivery: Delivery | None = None
 
 
 @dataclass
@@ -44,6 +50,8 @@ class Report:
     change_request: int | None = None
     load: int | None = None
     refused: bool = False
+    # Of a dry run: the changes that its request would hold.
+    proposed: list[Any] = field(default_factory=list)
 
     @property
     def has_errors(self) -> bool:
@@ -64,6 +72,7 @@ class Report:
             self.also_created[kind] += mrids
         self.change_request, self.load = self.change_request or other.change_request, self.load or other.load
         self.refused |= other.refused
+        self.proposed += other.proposed
 
     def as_json(self) -> dict[str, Any]:
         return {

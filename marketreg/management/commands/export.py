@@ -10,6 +10,7 @@ from django.core.management.base import CommandError, CommandParser
 from marketreg.core.files.rdf.writing import write_rdf
 from marketreg.core.files.writers import WRITERS, formats_of
 from marketreg.core.kinds import KINDS
+from marketreg.core.senders import OPERATOR
 from marketreg.management.base import ProductCommand, WrongCall
 
 
@@ -37,7 +38,7 @@ class Command(ProductCommand):
             raise WrongCall("A workbook cannot be shown in a terminal. Give --output FILE.")
         # Written aside first, so that an export which fails leaves an earlier file of that name whole.
         with tempfile.TemporaryFile() as draft:
-            write(kind, kind.stream(kind.visible(None, **clocks)), draft)
+            write(kind, kind.stream(kind.visible(OPERATOR, **clocks)), draft)
             draft.seek(0)
             if output is None:
                 shutil.copyfileobj(draft, sys.stdout.buffer)

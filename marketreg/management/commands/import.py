@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandParser
+from django.utils import timezone
 
 from marketreg import importing
 from marketreg.core import exact_json
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.kinds import KINDS
-from marketreg.core.models import User
+from marketreg.core.senders import Sender
 from marketreg.core.values import nearest
 from marketreg.management.base import ProductCommand, WrongCall, system_account
 from marketreg.workbench.imports import saved
@@ -33,7 +34,7 @@ class Command(ProductCommand):
         who.add_argument("--user", metavar="NAME", help="Act as this user: registrations become one change request.")
         who.add_argument("--load", action="store_true", help="Migrate existing records: they apply at once, audited.")
         parser.add_argument("--effective", metavar="TIME", help="When the change holds from.")
-        parser.add_argument("--reason", default="", help="Why. By default it names the files.")
+        parser.add_argument("--reason", default="", help="Why. With a new one, a file that comes again applies.")
         parser.add_argument("--dry-run", action="store_true", help="Report, and store nothing.")
         parser.add_argument("--skip-invalid", action="store_true", help="Take the good rows of a file with errors.")
         parser.add_argument("--json", action="store_true", help="Print only the report, as JSON.")
@@ -53,13 +54,14 @@ class Command(ProductCommand):
             "a".encode(options["encoding"] or "utf-8")
         except LookupError:
             raise WrongCall(f"--encoding: {options['encoding']!r} is not known. Try cp1250 or latin-1.") from None
-        user = self.user_named(options["user"]) if options["user"] else None
+        account = system_account()
+        user = Sender.of(self.user_named(options["user"]) if options["user"] else None, account)
         mapping = None if options["mapping"] is None else self._mapping_named(options["mapping"], user)
         if mapping:
             options |= {name: text for name, text in mapping.options.items() if text and not options[name]}
         chosen = ImportOptions(
             user=user,
-            operator=system_account(),
+            received_at=timezone.now(),
             kind=KINDS.get(options["kind"]),
             effective=self.time_option(options, "effective"),
             decimal_mark={"point": ".", "comma": ","}.get(options["decimal"]),
@@ -75,10 +77,10 @@ class Command(ProductCommand):
         if report.has_errors:
             sys.exit(1)
 
-    def _mapping_named(self, name: str, user: User | None) -> SavedMapping:
+    def _mapping_named(self, name: str, user: Sender) -> SavedMapping:
         """The user's own goes before a colleague's."""
         mappings = saved.visible(user)
-        found = list(mappings.filter(name=name, user=user) or mappings.filter(name=name))
+        found = list(mappings.filter(name=name, user=user.user_id) or mappings.filter(name=name))
         if len(found) > 1:
             owners = " and ".join(sorted(each.user.username for each in found))
             raise WrongCall(f"{owners} each have a mapping {name!r}. Save the one that you mean under another name.")

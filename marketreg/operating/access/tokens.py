@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
+from marketreg.core.senders import Sender, Who
 from marketreg.core.statements import Compiled, columns_of, instance
 from marketreg.operating.models import Token
 
@@ -59,6 +60,7 @@ def fault_of(token: Token | None) -> str | None:
     return None if token.user.is_active else "User inactive or deleted."
 
 
-def visible(user: User | None) -> QuerySet[Token]:
+def visible(user: Who) -> QuerySet[Token]:
     """Those that a user may list and revoke."""
-    return Token.objects.all() if user is None or user.has_role(Role.ADMIN) else Token.objects.filter(user=user)
+    reader = Sender.of(user)
+    return Token.objects.all() if reader.has_role(Role.ADMIN) else Token.objects.filter(user=reader.as_user)

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from marketreg.core import cim
 from marketreg.core.api.openapi import Operation
 from marketreg.core.api.views import KindEndpoint, record_shape
-from marketreg.core.models import User
+from marketreg.core.senders import Who
 from marketreg.operating.access import tokens
 from marketreg.operating.kinds import PlainKind
 from marketreg.operating.models import Token
@@ -30,9 +30,7 @@ class TokenKind(PlainKind):
     )
     shown = cim.detached(status=cim.Text(None, "Active, Expired or Revoked.", required=True))
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return tokens.visible(user).annotate(username=F("user__username"))
 
 

@@ -15,6 +15,7 @@ from marketreg.core.api.views import KindEndpoint, record_shape, refuse
 from marketreg.core.findings import error
 from marketreg.core.models import Role, User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from marketreg.core.values import BadValue, parse_text, quoted
 from marketreg.operating.kinds import PlainKind
 from marketreg.operating.models import Delivery, Webhook
@@ -47,9 +48,7 @@ class WebhookKind(PlainKind):
         new_secret=cim.Text(None, "Its signing secret, in the one answer that made it.", editable=False)
     )
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return Webhook.objects.annotate(username=F("user__username"))
 
 
@@ -63,9 +62,7 @@ class DeliveryKind(PlainKind):
     )
     shown = cim.detached(attempts=cim.Document("Each try, in order.", array(ATTEMPT)))
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return Delivery.objects.annotate(event_position=F("event__position"))
 
     def records(self, rows: Sequence[Any]) -> list[Values]:

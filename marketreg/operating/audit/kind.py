@@ -6,8 +6,9 @@ from typing import Any
 from django.db.models import QuerySet
 
 from marketreg.core import cim
-from marketreg.core.models import STAFF, Role, User
+from marketreg.core.models import STAFF, Role
 from marketreg.core.schema import schema_of
+from marketreg.core.senders import Sender, Who
 from marketreg.operating.kinds import PlainKind
 from marketreg.operating.models import AuditEntry
 
@@ -23,12 +24,11 @@ class AuditKind(PlainKind):
         details=cim.Document("What else is known, such as a comment or a file's hash.", {"type": "object"}),
     )
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
-        if user is None or user.has_role(Role.ADMIN):
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
+        reader = Sender.of(user)
+        if reader.has_role(Role.ADMIN):
             return AuditEntry.objects.all()
-        if user.has_role(*STAFF):
+        if reader.has_role(*STAFF):
             return AuditEntry.objects.exclude(subject__in=ACCOUNT_SUBJECTS)
         return AuditEntry.objects.none()
 

@@ -10,6 +10,7 @@ from django.dispatch import receiver
 from bidding.kinds import ALL_BIDS, STATUS
 from bidding.signals import BidChange, bids_changed
 from marketreg.core.schema import Values
+from marketreg.core.senders import PRODUCT
 from marketreg.operating.feed.sources import Source
 from marketreg.operating.models import Event
 
@@ -31,7 +32,7 @@ def announce(changes: list[BidChange], now: datetime, **_: Any) -> None:
 
 
 def _records(events: Sequence[Event]) -> list[Values]:
-    rows = list(ALL_BIDS.slim(ALL_BIDS.visible(None)).filter(pk__among={event.row for event in events}))
+    rows = list(ALL_BIDS.slim(ALL_BIDS.visible(PRODUCT)).filter(pk__among={event.row for event in events}))
     present = dict(zip((row.pk for row in rows), ALL_BIDS.records(rows), strict=True))
     return [
         present[event.row]

@@ -12,8 +12,8 @@ from dispatch.kinds import DOTS
 from dispatch.result_kinds import RESULTS, ResultKind
 from dispatch.signals import Share
 from marketreg.core import bulk
-from marketreg.core.models import User
 from marketreg.core.schema import Values
+from marketreg.core.senders import Who
 from marketreg.operating.audit.log import note
 from marketreg.operating.feed import batches
 from marketreg.operating.feed.sources import SOURCES, Source
@@ -25,9 +25,7 @@ from resources.journal.recording import entries_stored
 class EveryTrade(TradeKind):
     """A party may still see an event after the trade that it tells of has been corrected."""
 
-    def visible(
-        self, user: User | None, *, as_of: datetime | None = None, known_at: datetime | None = None
-    ) -> QuerySet[Any]:
+    def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
         return self.everything(user)
 
 

@@ -1,11 +1,11 @@
-"""Checks an upload, or submits it. A check is the whole import, undone, so it shows what submitting would do."""
+"""Checks an upload, or submits it. A check is a dry run of the whole import."""
 
 import logging
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
 from marketreg import importing
@@ -19,7 +19,8 @@ from marketreg.workbench.imports import mapping, options, progress, saved, surve
 from marketreg.workbench.models import Upload
 from resources import queries
 from resources.admin import summary
-from resources.models import ResourceChange
+from resources.operations import tally
+from resources.proposals import Change
 
 CHANGES_PREVIEWED = 500
 
@@ -44,7 +45,9 @@ def run(upload_id: int, *, watched: bool = False) -> None:
         if upload is None or not upload.is_running:
             return
         try:
-            with transaction.atomic(), timezone.override(queries.market().zone):
+            # A small upload runs within its request's transaction, which a fault must leave usable.
+            undoable = transaction.atomic() if connection.in_atomic_block else nullcontext()
+            with undoable, timezone.override(queries.market().zone):
                 if upload.state == Upload.State.CHECKING:
                     _check(upload, tell)
                 elif not _submit(upload, tell):
@@ -60,8 +63,9 @@ def run(upload_id: int, *, watched: bool = False) -> None:
 class Attempt:
     """One reading of an upload's files, through its mapping."""
 
-    def __init__(self, upload: Upload, tell: Progress, *, skip_invalid: bool) -> None:
-        self.upload, self.tell, self.skip_invalid = upload, tell, skip_invalid
+    def __init__(self, upload: Upload, tell: Progress, **terms: Any) -> None:
+        """`terms` are further ImportOptions."""
+        self.upload, self.tell, self.terms = upload, tell, terms
         self.layouts: list[str] = []
         tell("Opening the files")
         self._open()
@@ -75,7 +79,7 @@ class Attempt:
         self.report = Report()
         self.sources = opened(self.upload, self.report)
         self.options: ImportOptions = options.as_import_options(
-            self.upload.options, user=self.upload.user, skip_invalid=self.skip_invalid, progress=self._note
+            self.upload.options, user=self.upload.user, progress=self._note, **self.terms
         )
         self.tables = tables.find(self.sources, self.options)
         self.headers = survey.headers(self.tables)
@@ -100,12 +104,13 @@ class Attempt:
 
 
 def _check(upload: Upload, tell: Progress, *, overtaken: bool = False) -> None:
-    attempt = Attempt(upload, tell, skip_invalid=True)
-    with transaction.atomic():
-        report = attempt.store()
-        is_new = report.change_request and not any(each.rule == "file.submitted" for each in report.findings)
-        preview = _preview(report.change_request) if is_new and report.change_request else {}
-        transaction.set_rollback(True)
+    """A submission that was `overtaken` is checked against its preview once more, so that the clashes are shown."""
+    if not overtaken:
+        upload.previewed_at = timezone.now()
+    against = upload.previewed_at if overtaken else None
+    attempt = Attempt(upload, tell, skip_invalid=True, dry_run=True, previewed_at=against)
+    report = attempt.store()
+    preview = _preview(report.proposed) if report.proposed else {}
     tell("Describing the columns")
     upload.columns = survey.columns(attempt.tables, upload.mapping or {}, report.findings, upload.user)
     upload.outcome = attempt.outcome(overtaken=overtaken, change_request=None, **preview)
@@ -113,23 +118,21 @@ def _check(upload: Upload, tell: Progress, *, overtaken: bool = False) -> None:
     upload.save()
 
 
-def _preview(request_id: int) -> dict[str, Any]:
-    changes = ResourceChange.objects.filter(request=request_id)
-    first = changes.order_by("pk").values("mrid", "resource_class", "effective_from", "creates", "before", "after")
+def _preview(changes: list[Change]) -> dict[str, Any]:
+    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after")
     return {
-        "change_count": changes.count(),
-        "changes": list(first[:CHANGES_PREVIEWED]),
-        "by_field": [row._asdict() for row in summary.by_field(request_id)],
+        "change_count": len(changes),
+        "changes": [{name: getattr(change, name) for name in names} for change in changes[:CHANGES_PREVIEWED]],
+        "by_field": [row._asdict() for row in summary.of_tallies(tally.by_field(changes))],
     }
 
 
-@transaction.atomic
 def _submit(upload: Upload, tell: Progress) -> bool:
     """Returns False, and stores nothing, if the files are refused after all."""
-    attempt = Attempt(upload, tell, skip_invalid=upload.skip_invalid)
+    times = {"received_at": upload.submitted_at, "previewed_at": upload.previewed_at}
+    attempt = Attempt(upload, tell, skip_invalid=upload.skip_invalid, **times)
     report = attempt.store()
     if report.refused:
-        transaction.set_rollback(True)
         return False
     upload.outcome, upload.change_request_id = attempt.outcome(), report.change_request
     upload.state = Upload.State.DONE

@@ -7,18 +7,17 @@ from django.db.models import Q, QuerySet
 
 from marketreg import importing
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.models import User
+from marketreg.core.senders import Sender, Who
 from marketreg.workbench.imports import mapping, tables
 from marketreg.workbench.imports.options import OF_LAYOUT
 from marketreg.workbench.models import SavedMapping, Upload
 from resources import access
 
 
-def visible(user: User | None) -> QuerySet[SavedMapping]:
-    """With no user, those that the operator's load may use."""
-    if user is None:
-        return SavedMapping.objects.filter(shared=True)
-    return SavedMapping.objects.filter(Q(user=user) | Q(shared=True) if access.sees_everything(user) else Q(user=user))
+def visible(user: Who) -> QuerySet[SavedMapping]:
+    """The operator's load may use those that staff have shared."""
+    own = Q(user=Sender.of(user).user_id)
+    return SavedMapping.objects.filter(own | Q(shared=True) if access.sees_everything(user) else own)
 
 
 def keep(upload: Upload, name: str) -> None:

@@ -1,9 +1,11 @@
 """What a user does to an upload."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from marketreg.core.models import Role, User
 from marketreg.workbench import tasks
@@ -29,10 +31,12 @@ def begin(files: Sequence[Any], *, user: User, options: dict[str, str], mapping:
 
 
 @transaction.atomic
-def start(upload: Upload, state: str) -> None:
+def start(upload: Upload, state: str, pressed_at: datetime | None = None) -> None:
     """Check it again or submit it, as it now stands. Of two clicks, only the first can submit."""
     own = {name: getattr(upload, name) for name in ("options", "mapping", "mapping_name", "skip_invalid")}
     waiting = {"state": state, "percent": 0, "step": Upload._meta.get_field("step").default}
+    if state == Upload.State.SUBMITTING:
+        own["submitted_at"] = pressed_at or timezone.now()
     idle = Upload.objects.filter(pk=upload.pk, state__in=[Upload.State.CHECKED, Upload.State.FAILED])
     if idle.update(**own, **waiting):
         _run_or_queue(upload)

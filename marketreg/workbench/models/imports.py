@@ -34,6 +34,9 @@ class Upload(models.Model):
     # The columns that the last check found, and what came of reading them.
     columns = models.JSONField(default=list)
     outcome = ExactJSONField(default=dict)
+    # When that check began, and when Submit was pressed.
+    previewed_at = models.DateTimeField(null=True)
+    submitted_at = models.DateTimeField(null=True)
     change_request = models.ForeignKey(ChangeRequest, models.PROTECT, null=True, related_name="+")
 
     def __str__(self) -> str:

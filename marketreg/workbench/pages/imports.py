@@ -14,6 +14,7 @@ from marketreg.core import cim
 from marketreg.core.admin.base import user_of
 from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.admin.widgets import as_typed
+from marketreg.core.deliveries import Overtaken, arrival_of
 from marketreg.core.findings import Finding, error
 from marketreg.workbench.imports import options, rejects, saved, steps
 from marketreg.workbench.models import Upload
@@ -133,10 +134,11 @@ def _change(index: int, change: dict[str, Any]) -> dict[str, Any]:
 
 
 def _act(request: HttpRequest, upload: Upload, form: DeclaredForm, errors: int) -> bool:
-    """What is submitted is what was previewed, so any edit but of the reason is checked first."""
+    """What is submitted is what was previewed, so any edit is checked first. A reason matters only to a repeat."""
     typed, mapping = _typed(form), mapping_form.read(upload.columns, upload.mapping or {}, request.POST)
+    is_repeat = any(finding.rule.endswith(f".{Overtaken.REPEAT.value}") for finding in _findings(upload))
     edited = mapping != upload.mapping or any(
-        text != upload.options.get(name, "") for name, text in typed.items() if name != "reason"
+        text != upload.options.get(name, "") for name, text in typed.items() if name != "reason" or is_repeat
     )
     submit = "_submit" in request.POST and not edited and upload.state == Upload.State.CHECKED
     upload.skip_invalid = "skip_invalid" in request.POST
@@ -155,5 +157,5 @@ def _act(request: HttpRequest, upload: Upload, form: DeclaredForm, errors: int) 
         messages.success(request, f"The mapping is saved as {name}.")
     if "_submit" in request.POST and not submit:
         messages.warning(request, "Nothing is submitted yet: your edits are checked first. Look over the preview.")
-    steps.start(upload, Upload.State.SUBMITTING if submit else Upload.State.CHECKING)
+    steps.start(upload, Upload.State.SUBMITTING if submit else Upload.State.CHECKING, arrival_of(request))
     return True
