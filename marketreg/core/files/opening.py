@@ -5,16 +5,11 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
-from lxml.etree import XMLSyntaxError
-from python_calamine import CalamineError, CalamineWorkbook
-
-from marketreg.core.files import limits, text
-from marketreg.core.files.cell_marks import Marks
+from marketreg.core.files import limits, text, workbook_reading
 from marketreg.core.files.content import Content
 from marketreg.core.files.rdf.graph import Graph
 from marketreg.core.files.sources import HELP_SHEET, LISTS_SHEET, Row, Sheet, Source
@@ -60,9 +55,9 @@ def _open(name: str, content: Content, encoding: str | None, unzipping: limits.U
                 return _members(name, archive, encoding, unzipping, depth + 1)
         except _ZIP_FAULTS as cause:
             raise Unreadable(f"The zip or workbook is damaged or encrypted: {cause}.", Place(name)) from None
-        source.sheets = _workbook(name, zipped, Marks(archive))
+        source.sheets = _workbook(name, partial(workbook_reading.of_zip, zipped, archive, Place(name)))
     elif content.head.startswith(_OLD_EXCEL):
-        source.sheets = _workbook(name, content.whole())
+        source.sheets = _workbook(name, partial(workbook_reading.of_old_excel, content.whole()))
     elif _XML.match(content.head.replace(b"\0", b"")):
         limits.require_size(content.size, limits.MOST_DOCUMENT_BYTES, Place(name), "MiB of XML")
         source.graph = Graph(name, content.whole())
@@ -87,32 +82,22 @@ def _members(
     return sources
 
 
-def _workbook(name: str, content: bytes, marks: Marks | None = None) -> list[Sheet]:
+def _workbook(name: str, open_book: Callable[[], workbook_reading.Book]) -> list[Sheet]:
+    faults = (*workbook_reading.FAULTS, *_ZIP_FAULTS)
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except CalamineError as cause:
+        book = open_book()
+    except faults as cause:
         raise Unreadable(f"The workbook is damaged or has a password: {cause}.", Place(name)) from None
 
-    def sheet(title: str) -> Sheet:
-        cells: list[list[Row]] = []
+    def sheet(place: Place) -> Sheet:
+        read = cache(partial(book.rows, place))
 
         def rows() -> Iterator[Row]:
             try:
-                if not cells:
-                    marked = marks.of_sheet(Place(name, title)) if marks else {}
-                    cells.append(_with_marks(book.get_sheet_by_name(title).to_python(skip_empty_area=False), marked))
-            except (CalamineError, XMLSyntaxError, *_ZIP_FAULTS) as cause:
-                raise Unreadable(f"The sheet is damaged: {cause}.", Place(name, title)) from None
-            return iter(cells[0])
+                return iter(read())
+            except faults as cause:
+                raise Unreadable(f"The sheet is damaged: {cause}.", place) from None
 
-        return Sheet(Place(name, title), rows)
+        return Sheet(place, rows)
 
-    return [sheet(title) for title in book.sheet_names if title not in (HELP_SHEET, LISTS_SHEET)]
-
-
-def _with_marks(rows: list[Row], marked: dict[tuple[int, int], Any]) -> list[Row]:
-    for (row, column), cell in marked.items():
-        rows.extend([] for _ in range(row + 1 - len(rows)))
-        rows[row].extend([""] * (column + 1 - len(rows[row])))
-        rows[row][column] = cell
-    return rows
+    return [sheet(Place(name, title)) for title in book.titles if title not in (HELP_SHEET, LISTS_SHEET)]

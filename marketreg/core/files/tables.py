@@ -1,6 +1,7 @@
 """Reads a sheet as a table: finds its header, matches its columns, and parses its cells."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -26,6 +27,8 @@ _RULINGS = frozenset({"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"})
 _SURELY_POINTED = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,13}(\.[0-9]{1,6})?")
 _BATCH_ROWS = 500
+# A row of a workbook or of JSON is padded to the table's width, however little it holds.
+_PADDED_BATCH_ROWS = 100
 _FIGURE = re.compile(r"[-+\d\s.,'%eE]+|=.*")
 
 
@@ -101,6 +104,7 @@ class Table:
         self.sheet, self.header, self.columns, self.options = sheet, header, columns, options
         self.key, self.closed, self.range_rule = key, closed, range_rule
         self.titles = sheet.head[header]
+        self._batch_rows = _BATCH_ROWS if sheet.delimiter else _PADDED_BATCH_ROWS
         # Findings about the table as a whole; complete once its records have been read.
         self.findings: list[Finding] = []
         self._counted_in_days: set[str] = set()
@@ -132,6 +136,8 @@ class Table:
         """Each row that is neither padding nor the header again, with its index and whether it fills just one cell."""
         first = self.header + 1
         for index, row in islice(enumerate(self.sheet.rows()), first, None):
+            if not row:
+                continue
             # Nearly every row of a long table plainly has data, and is spared the tests below.
             has_two = index > first and len(row) > 1 and type(row[0]) is type(row[1]) is str and row[1].strip()
             if has_two and _may_begin_a_record(row[0]) and row != self.titles:
@@ -194,8 +200,8 @@ class Table:
         parsers = {name: self.columns[name].parser for name in self.positions}
         judged = {name: set[str]() for name, p in parsers.items() if isinstance(p, cim.Bounded | cim.DateTime)}
         rows = islice(self._filled_rows(), EVIDENCE_ROWS if judged else 0)
-        while batch := [row for _, row, _ in islice(rows, _BATCH_ROWS)]:
-            columns = dict(enumerate(zip_longest(*batch)))
+        while batch := [row for _, row, _ in islice(rows, self._batch_rows)]:
+            columns = dict(enumerate(islice(zip_longest(*batch), self._width)))
             for name, texts in judged.items():
                 texts.update(filter(str.__instancecheck__, columns.get(self.positions[name], ())))
 
@@ -231,7 +237,7 @@ class Table:
         while True:
             batch: list[tuple[int, Row]] = []
             try:
-                batch.extend(islice(body, _BATCH_ROWS))
+                batch.extend(islice(body, self._batch_rows))
             except Unreadable:
                 yield from self._records_of(batch, readers)
                 raise
@@ -260,8 +266,8 @@ class Table:
         findings: list[list[Finding]] = [[] for _ in rows]
         if self._untitled or set(map(len, rows)) != {width}:
             findings = list(map(self._check_width, rows))
-            rows = tuple([*row[:width], *[ABSENT] * (width - len(row))] for row in rows)
-        cells = list(zip(*rows, strict=True))
+            rows = tuple([*row[: self._width], *[ABSENT] * (self._width - len(row))] for row in rows)
+        cells = list(islice(zip(*rows, strict=True), self._width))
         columns = [reader.column(cells[self.positions[name]]) for name, reader in readers.items()]
         records = list(
             map(dict, map(zip, repeat(readers), zip(*columns, strict=True) if columns else [()] * len(rows)))
@@ -317,7 +323,8 @@ class Table:
         return max(self.positions.values(), default=-1) + 1
 
     def _check_width(self, row: Row) -> list[Finding]:
-        strays = [*(row[index] for index in self._untitled if index < len(row)), *row[len(self.titles) :]]
+        untitled = self._untitled[: bisect_left(self._untitled, len(row))]
+        strays = [*(row[index] for index in untitled), *row[len(self.titles) :]]
         if stray := [cell for cell in strays if not is_empty(cell)]:
             message = f"{quoted(stray[0])} stands under no header. A cell that holds the delimiter needs quotes."
             return [error("file.row-width", message)]
