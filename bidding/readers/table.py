@@ -54,7 +54,7 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
         if (header := find_header(sheet, ["resource"])) is None or layout_of(sheet, options):
             continue
         if sheet.is_json and "product_bids" in sheet.head[0]:
-            keys, *records = sheet.rows()
+            keys = next(records := sheet.rows())
             objects = (
                 (sheet.at(number), {key: cell for key, cell in zip(keys, cells, strict=True) if cell is not ABSENT})
                 for number, cells in enumerate(records, 1)

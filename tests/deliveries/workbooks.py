@@ -109,7 +109,9 @@ def xls(*sheets):
     starts, body = [], b""
     for cells in sheets:
         starts.append(len(heading([0] * len(sheets))) + len(body))
-        body += record(0x809, struct.pack("<HH12x", 0x600, 16)) + record(0x200, struct.pack("<IIHH2x", 0, 65536, 0, 256))
+        body += record(0x809, struct.pack("<HH12x", 0x600, 16)) + record(
+            0x200, struct.pack("<IIHH2x", 0, 65536, 0, 256)
+        )
         body += b"".join(cell(*address, value) for address, value in sorted(cells.items())) + record(0x0A)
     return _compound_file(heading(starts) + body)
 

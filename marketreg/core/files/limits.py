@@ -22,6 +22,8 @@ MOST_SHEET_ROWS = 1_048_576
 MOST_SHEET_CELLS = 50_000_000
 # In ODS a cell may say that it stands many times. A file may have this many such repeats, and more for each cell.
 MOST_REPEATS, REPEATS_PER_CELL = 500_000, 10
+MOST_EMPTY_ENTRIES = 1_000
+SPARE_JSON_CELLS, JSON_CELLS_PER_BYTE = 1_000_000, 20
 MOST_CELL_CHARACTERS = MIB
 MOST_XML_DEPTH = 32
 MOST_JSON_DEPTH = 32

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO, Any
 
@@ -129,10 +129,20 @@ def _delimiter(start: str) -> str:
 
 def _json(source: Source, text: str) -> Sheet:
     name = source.name
+    empty_entries = 0
+
+    def count_empty_entries(values: Iterable[Any]) -> None:
+        nonlocal empty_entries
+        for value in values:
+            if type(value) is list and (count := value.count({})):
+                empty_entries += count
+                limits.require(empty_entries, limits.MOST_EMPTY_ENTRIES, "or more entries that are {}", Place(name))
+
     try:
-        document = exact_json.loads(text)
+        document = exact_json.loads(text, lambda record: count_empty_entries(record.values()))
     except ValueError as cause:
         raise Unreadable(f"The file is not valid JSON: {cause}.", Place(name)) from None
+    count_empty_entries([document])
     if isinstance(document, dict):
         document = document["results"] if isinstance(document.get("results"), list) else [document]
     source.lines = len(document)
@@ -142,6 +152,9 @@ def _json(source: Source, text: str) -> Sheet:
             raise Unreadable("Each entry of the array must be an object.", Place(name, row=number))
     keys = list(dict.fromkeys(key for record in document for key in record))
     limits.require(len(keys), limits.MOST_COLUMNS, "different keys", Place(name))
+    # Each entry is read as a row with a cell for every key.
+    most = limits.SPARE_JSON_CELLS + limits.JSON_CELLS_PER_BYTE * source.size
+    limits.require(len(keys) * len(document), most, "cells, as a table with a column for each key", Place(name))
 
     def rows() -> Iterator[Row]:
         yield keys

@@ -9,6 +9,8 @@ from django.utils import timezone
 from marketreg import importing
 from marketreg.core import exact_json
 from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.findings import chosen as chosen_findings
+from marketreg.core.findings import left_out_json
 from marketreg.core.kinds import KINDS
 from marketreg.core.senders import Sender
 from marketreg.core.values import nearest
@@ -91,13 +93,18 @@ class Command(ProductCommand):
 
     def _describe(self, report: Report, *, dry_run: bool) -> None:
         seen: Counter[str] = Counter()
-        for finding in sorted(report.findings, key=lambda finding: finding.is_error):
+        errors = [finding for finding in report.findings if finding.is_error]
+        shown = chosen_findings(errors)
+        warnings = [finding for finding in report.findings if not finding.is_error]
+        for finding in (*warnings, *(errors[index] for index in sorted(shown))):
             seen[finding.rule] += not finding.is_error
             if finding.is_error or seen[finding.rule] <= WARNINGS_SHOWN_PER_RULE:
                 self.stdout.write(str(finding))
         for rule, count in seen.items():
             if count > WARNINGS_SHOWN_PER_RULE:
                 self.stdout.write(f"{count - WARNINGS_SHOWN_PER_RULE:,} more {rule} warnings; --json lists them all.")
+        for left_out in left_out_json(errors, shown).get("more_findings", ()):
+            self.stdout.write(f"{left_out['count']:,} more {left_out['rule']} errors; --json lists them all.")
         if report.refused:
             has_headers = any(finding.rule in ("file.layout", "file.unknown-column") for finding in report.findings)
             advice = OTHER_HEADERS if has_headers else "Mend the errors, or give --skip-invalid."

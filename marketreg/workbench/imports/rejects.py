@@ -16,7 +16,7 @@ from marketreg.core.files.sources import Sheet
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place
 from marketreg.core.values import folded
-from marketreg.workbench.imports import running
+from marketreg.workbench.imports import kept_findings, running
 from marketreg.workbench.imports.mapping import ALWAYS, REASON_TITLE, ROW_TITLE
 from marketreg.workbench.imports.tables import header_of, key_of, key_on, text_of
 from marketreg.workbench.models import Upload
@@ -28,8 +28,12 @@ _HARMLESS = re.compile(r"[+-]?[\d.,]*")
 def sheets(upload: Upload, findings: Iterable[Finding]) -> list[Place]:
     """Those that have rejected rows. An RDF file has lines, but no rows."""
     read = {Place(*place) for place in upload.outcome.get("sheets", ())}
-    places = (Place(*each.place[:2]) for each in findings if _rejects_a_row(each))
+    places = (Place(*each.place[:2]) for each in _with_unlisted(upload, findings) if _rejects_a_row(each))
     return [place for place in dict.fromkeys(places) if place in read]
+
+
+def _with_unlisted(upload: Upload, findings: Iterable[Finding]) -> list[Finding]:
+    return [*findings, *kept_findings.unlisted_errors(upload.outcome)]
 
 
 def _rejects_a_row(finding: Finding) -> bool:
@@ -39,7 +43,7 @@ def _rejects_a_row(finding: Finding) -> bool:
 
 def as_csv(upload: Upload, findings: Iterable[Finding], place: Place) -> bytes:
     """A resource stands or falls whole, so its other rows are there too."""
-    errors = [each for each in findings if _rejects_a_row(each) and each.place[:2] == place[:2]]
+    errors = [each for each in _with_unlisted(upload, findings) if _rejects_a_row(each) and each.place[:2] == place[:2]]
     reasons = defaultdict(list)
     for error in errors:
         reasons[error.place.row].append(f"{error.field}: {error.message}" if error.field else error.message)

@@ -15,7 +15,7 @@ from marketreg.core.files.options import ImportOptions, Progress, Report, silent
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.refusals import is_outage
-from marketreg.workbench.imports import mapping, options, progress, saved, survey, tables
+from marketreg.workbench.imports import kept_findings, mapping, options, progress, saved, survey, tables
 from marketreg.workbench.models import Upload
 from resources import queries
 from resources.admin import summary
@@ -96,8 +96,8 @@ class Attempt:
         return importing.import_sources(self.sources, self.options, self.report)
 
     def outcome(self, **more: Any) -> Any:
-        findings = [replace(each, message=options.in_page_words(each.message)) for each in self.report.findings]
-        content = replace(self.report, findings=findings).as_json() | {"layouts": self.layouts, "headers": self.headers}
+        content = replace(self.report, findings=[]).as_json() | {"layouts": self.layouts, "headers": self.headers}
+        content |= kept_findings.as_json(self.report.findings)
         content["sheets"] = [list(sheet.place[:2]) for source in self.sources for sheet in source.sheets]
         # PostgreSQL's JSON cannot hold a NUL, which a damaged file can.
         return exact_json.loads(exact_json.dumps(content | more).replace(b"\\u0000", b"\\ufffd"))

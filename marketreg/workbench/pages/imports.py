@@ -1,7 +1,6 @@
 """The pages of an import: upload, progress, mapping and preview, and the rejected rows."""
 
 import io
-from collections import Counter
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -16,7 +15,7 @@ from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.admin.widgets import as_typed
 from marketreg.core.deliveries import Overtaken, arrival_of
 from marketreg.core.findings import Finding, error
-from marketreg.workbench.imports import options, rejects, saved, steps
+from marketreg.workbench.imports import kept_findings, options, rejects, saved, steps
 from marketreg.workbench.models import Upload
 from marketreg.workbench.pages import mapping_form
 from marketreg.workbench.pages.frame import download, errors_of, for_roles, page
@@ -70,7 +69,7 @@ def progress(request: HttpRequest, number: int) -> HttpResponse:
 
 
 def _findings(upload: Upload) -> list[Finding]:
-    return [Finding.from_json(each) for each in upload.outcome.get("findings", ())]
+    return kept_findings.listed(upload.outcome)
 
 
 @for_roles(*steps.IMPORTERS)
@@ -110,7 +109,7 @@ def detail(request: HttpRequest, number: int) -> HttpResponse:
         upload=upload,
         outcome=upload.outcome,
         error_count=errors,
-        by_rule=sorted(Counter((finding.severity, finding.rule) for finding in findings).items()),
+        by_rule=sorted(kept_findings.counts(upload.outcome).items()),
         findings=Paginator(listed, FINDINGS_PER_PAGE).get_page(request.GET.get("findings")),
         rejected=rejects.sheets(upload, findings),
         questions=[column for column in columns if column["open_question"]],
