@@ -5,6 +5,7 @@ import ctypes
 import http.client
 import logging
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -12,12 +13,12 @@ import sys
 import threading
 from collections.abc import Callable
 
-from django.conf import settings
 from django.db import connections
 
 from marketreg.core.findings import Refused
 
 SECONDS_TO_STOP = 15
+MOST_CONNECTIONS = 2048
 _PR_SET_PDEATHSIG = 1
 
 log = logging.getLogger(__name__)
@@ -45,13 +46,24 @@ def stop_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
+def _allow_open_files() -> None:
+    """Each connection takes one, and a large body another. The usual limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 4 * MOST_CONNECTIONS
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
+
+
 def serve(host: str, port: int, *, workers: int, jobs: bool = True, when_ready: Callable[[str], None]) -> None:
     address = require_free(host, port)
     connections.close_all()
+    _allow_open_files()
     allowed = ",".join(filter(None, [os.environ.get("MARKETREG_ALLOWED_HOSTS"), host]))
     environment = {**os.environ, "MARKETREG_ALLOWED_HOSTS": allowed, "MARKETREG_SUPERVISED": "true"}
     web = ["granian", "--interface", "wsgi", "--host", address, "--port", str(port), "--workers", str(workers)]
-    web += ["--blocking-threads", str(settings.WEB_THREADS), "--log-level", "error", "--respawn-failed-workers"]
+    # A thread for every connection, so that no request waits before its time of receipt is noted.
+    web += ["--backpressure", str(MOST_CONNECTIONS), "--blocking-threads", str(MOST_CONNECTIONS)]
+    web += ["--log-level", "error", "--respawn-failed-workers"]
     web += ["--workers-kill-timeout", str(SECONDS_TO_STOP - 5), "marketreg.wsgi:application"]
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

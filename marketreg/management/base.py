@@ -14,7 +14,7 @@ from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
 from marketreg import installation
-from marketreg.core import replica
+from marketreg.core import priority, replica
 from marketreg.core.findings import Refused
 from marketreg.core.models import User
 from marketreg.core.values import BadValue, nearest, parse_time
@@ -34,6 +34,8 @@ DJANGO_OPTIONS = {
 # Commands that only read, and so can use a replica; and those that change accounts, which take a reason.
 REPORTS = ("export",)
 EXPLAINED = ("user", "token")
+# Commands that give way to a web server on the same machine.
+BULK = ("import", "recompute")
 
 
 class WrongCall(CommandError):
@@ -64,6 +66,8 @@ class ProductCommand(BaseCommand):
 
     def run_from_argv(self, argv: list[str]) -> None:
         """Django would begin the message with the name of the error's class."""
+        if argv[1] in BULK:
+            priority.lower()
         try:
             super().run_from_argv([*argv[:2], "--traceback", *argv[2:]])
         except CommandError as problem:

@@ -9,13 +9,17 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from marketreg.core.middleware import Handler
 
+# Whether each needs the database.
+PROBES = {"/livez": False, "/readyz": True, "/healthz": True}
+NO_ANSWER = "the database does not answer"
+
 
 @cache
 def _migrations() -> frozenset[tuple[str, str]]:
     return frozenset(MigrationLoader(None).graph.leaf_nodes())
 
 
-def _unreadiness() -> str | None:
+def unreadiness() -> str | None:
     try:
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_is_in_recovery()")
@@ -23,19 +27,21 @@ def _unreadiness() -> str | None:
                 return "the database is a standby, and takes no writes"
         applied = set(MigrationRecorder.Migration.objects.values_list("app", "name"))
     except Error:
-        return "the database does not answer"
+        return NO_ANSWER
     return None if _migrations() <= applied else "the database is of an older release"
 
 
-PROBES = {"/livez": lambda: None, "/readyz": _unreadiness, "/healthz": _unreadiness}
+def answer(fault: str | None) -> HttpResponse:
+    return JsonResponse({"status": fault or "ok"}, status=503 if fault else 200)
 
 
 def probes(get_response: Handler) -> Handler:
+    """For Django run by itself. In `marketreg.wsgi` they are answered before a request waits for a thread."""
+
     def middleware(request: HttpRequest) -> HttpResponse:
-        probe = PROBES.get(request.path.rstrip("/"))
-        if probe is None:
+        needs_database = PROBES.get(request.path.rstrip("/"))
+        if needs_database is None:
             return get_response(request)
-        fault = probe()
-        return JsonResponse({"status": fault or "ok"}, status=503 if fault else 200)
+        return answer(unreadiness() if needs_database else None)
 
     return middleware

@@ -5,16 +5,18 @@ import logging
 import signal
 import threading
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from django.db import connection
+from django.db import connection, connections
 from procrastinate import App, BaseRetryStrategy, JobContext, RetryDecision
 from procrastinate.contrib.django import app
 from procrastinate.exceptions import ConnectorException, UniqueViolation
 from procrastinate.jobs import DEFAULT_QUEUE, Job, Status
 from procrastinate.worker import Worker
 
+from marketreg.core import priority
 from marketreg.core.refusals import is_outage
 from marketreg.core.tasks import BULK_QUEUE
 from marketreg.operating.webhooks import deliveries
@@ -79,7 +81,22 @@ async def _with_heartbeat(call_next: Callable[[], Awaitable[Any]], context: JobC
         beating.cancel()
 
 
+def _giving_way(call_next: Callable[[], Any], context: JobContext, worker: Worker) -> Any:
+    """On a thread of its own, since the usual ones also generate bids, and a priority cannot be raised again."""
+
+    def work() -> Any:
+        priority.lower()
+        try:
+            return call_next()
+        finally:
+            connections.close_all()
+
+    with ThreadPoolExecutor(1, "bulk") as thread:
+        return thread.submit(work).result()
+
+
 async def _work(jobs: App, stop: threading.Event) -> None:
+    own_options: dict[str, Any] = {BULK_QUEUE: {"task_middleware": [_giving_way]}}
     async with jobs.open_async():
         running = [
             asyncio.create_task(
@@ -91,6 +108,7 @@ async def _work(jobs: App, stop: threading.Event) -> None:
                     update_heartbeat_interval=SECONDS_BETWEEN_HEARTBEATS,
                     stalled_worker_timeout=SECONDS_TO_STALL,
                     worker_middleware=[_with_heartbeat],
+                    **own_options.get(queue, {}),
                 )
             )
             for queue, concurrency in JOBS_AT_ONCE.items()

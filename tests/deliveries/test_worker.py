@@ -1,8 +1,11 @@
 """Real job workers, stopped or cut off in the middle of a job."""
 
+import os
+import signal
 import socket
 from contextlib import contextmanager
 
+import psutil
 import pytest
 from django.db import connection
 from procrastinate.contrib.django.models import ProcrastinateJob
@@ -113,16 +116,34 @@ def test_a_stopping_worker_keeps_the_mail_that_it_is_sending(site):
 
 @pytest.mark.long
 def test_bids_are_generated_while_imports_wait(site):
-    with worker(site):
+    with worker(site) as process:
         uploads = [Previewed(site, f"LONG{number}") for number in range(3)]
         with site.locked("workbench_uploadedfile", "ACCESS EXCLUSIVE"):
             for upload in uploads:
                 upload.submit()
             until(lambda: len(site.waiting()) == 2)
+            niceness = [os.getpriority(os.PRIO_PROCESS, each.id) for each in psutil.Process(process.pid).threads()]
+            assert sum(each > os.nice(0) for each in niceness) == 2
             job = site.value(QUEUE.format("bidding.tasks.generate_bids", '{"timestamp": 0}'))
             until(lambda: not site.sql(f"SELECT 1 FROM procrastinate_jobs WHERE id = {job}"))
         for upload in uploads:
             upload.assert_stored_once()
+
+
+@pytest.mark.long
+def test_an_import_gives_way_but_the_embedded_database_that_it_starts_does_not(tmp_path):
+    here = Installation(tmp_path / "home")
+    here.run("init", "--preset", "nem")
+    # The import waits to read this, since nothing writes to it.
+    os.mkfifo(tmp_path / "units.csv")
+    importing = here.start("import", "units.csv", "--dry-run", log=tmp_path / "log")
+    try:
+        with os.fdopen(until(lambda: os.open(tmp_path / "units.csv", os.O_WRONLY | os.O_NONBLOCK))):
+            database = (here.home / "postgres/postmaster.pid").read_text().split()[0]
+            assert psutil.Process(int(database)).nice() == os.nice(0) < psutil.Process(importing.pid).nice()
+    finally:
+        importing.send_signal(signal.SIGINT)
+        importing.wait(60)
 
 
 def test_an_upload_whose_job_is_given_up_has_failed(registrar):

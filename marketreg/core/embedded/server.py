@@ -18,6 +18,8 @@ import fasteners
 import psutil
 from django.db import OperationalError
 
+from marketreg.core import priority
+
 # Named, so that a newer package with another default cannot strand stored data.
 MAJOR_VERSION = 16
 
@@ -41,7 +43,7 @@ def socket_folder(data_folder: Path) -> Path:
             server = _start(data_folder)
             if not _is_alive(server):
                 with server._lock:
-                    server.ensure_postgres_running()
+                    priority.at_usual(server.ensure_postgres_running)
         except (subprocess.SubprocessError, RuntimeError) as cause:
             raise OperationalError(f"The embedded PostgreSQL did not start. See {data_folder / 'log'}.") from cause
         return server.get_postmaster_info().socket_dir
@@ -76,7 +78,7 @@ def _start(data_folder: Path) -> Any:
             server.ensure_pgdata_inited()
             with (data_folder / "postgresql.conf").open("a") as configuration:
                 configuration.write(SETTINGS)
-        server.start()
+        priority.at_usual(server.start)
     # Exit handlers run last-in, first-out, so this precedes the library's own count of claims.
     atexit.register(_forget_dead_processes, server)
     return server
