@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from django.dispatch import Signal
 
+from resources.limits import Derate
+
 
 class Edit(NamedTuple):
     """A change that was made to one member of a record."""
@@ -47,3 +49,21 @@ closed_members_wanted = Signal()
 # Asks how records of reference data have been changed. The sender is their model. Arguments: `mrids`; `since`. Each
 # receiver returns a list of Edit.
 edits_wanted = Signal()
+
+
+class OutageEffect(NamedTuple):
+    """What a change does to the steps of one outage that hold. Either side may have none."""
+
+    outage: str
+    resource: str
+    before: tuple[Derate, ...]
+    after: tuple[Derate, ...]
+
+
+# What holds of some outages has changed, and `outages.queries.derates` gives the new state. A trip is reported through
+# this, so a receiver must not wait for bulk work. Arguments: `effects`, a list of OutageEffect; `now`.
+outage_changed = Signal()
+
+# Asks which bids outages would cut. It may be sent outside a transaction, and a receiver writes nothing. Arguments:
+# `effects`, a list of OutageEffect; `now`. Each receiver returns a list of warnings, whose `mrid` is the resource's.
+outage_consequences_wanted = Signal()

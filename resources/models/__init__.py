@@ -2,6 +2,7 @@ from resources.models import curves, parts, standing
 from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
 from resources.models.groupings import Domain, EnergyMarket, ResourceGroup, TimeSeries
 from resources.models.market import ApprovalStage, Holiday, LeadTime, MarketProfile
+from resources.models.outages import Outage, OutagePeriod
 from resources.models.reference import (
     AdjacentCASet,
     Affiliation,
@@ -57,6 +58,8 @@ __all__ = [
     "MarketParticipant",
     "MarketProfile",
     "MktConnectivityNode",
+    "Outage",
+    "OutagePeriod",
     "Pnode",
     "RegisteredDistributedResource",
     "RegisteredGenerator",
