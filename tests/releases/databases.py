@@ -40,17 +40,21 @@ class Database:
         return Installation(self.home, DATABASE_URL=_url(self.name))
 
     @contextmanager
-    def in_use(self):
-        """Within this, the product's code in this process reads and commits to it, in its market's zone."""
+    def connected(self):
         own = connection.settings_dict["NAME"]
         self._connect_to(self.name)
-        # The tests' settings have a quicker hasher, and not the one that made real passwords.
-        hashers = getattr(settings, "PASSWORD_HASHERS", global_settings.PASSWORD_HASHERS)
         try:
-            with override_settings(PASSWORD_HASHERS=hashers), timezone.override(queries.market().zone):
-                yield self
+            yield
         finally:
             self._connect_to(own)
+
+    @contextmanager
+    def in_use(self):
+        """Within this, the product's code in this process reads and commits to it, in its market's zone."""
+        # The tests' settings have a quicker hasher, and not the one that made real passwords.
+        hashers = getattr(settings, "PASSWORD_HASHERS", global_settings.PASSWORD_HASHERS)
+        with self.connected(), override_settings(PASSWORD_HASHERS=hashers), timezone.override(queries.market().zone):
+            yield
 
     @staticmethod
     def _connect_to(name):

@@ -31,6 +31,10 @@ class Release:
     def surface(self):
         return json.loads((self.folder / "surface.json").read_text())
 
+    @property
+    def tables(self):
+        return json.loads((self.folder / "tables.json").read_text())
+
     def sent(self, name):
         """A file that was imported, and then overtaken. `story.SENT` says by whom, and by what."""
         return self.folder / "sent" / name

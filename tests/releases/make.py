@@ -51,13 +51,13 @@ def write(folder, home):
     from django.utils import timezone
 
     from resources import queries
-    from tests.releases import story, surface
+    from tests.releases import story, surface, tables
 
     (folder / "sent").mkdir(parents=True)
     with clock.running_from(story.BEGINS):
         call_command("init", preset="us")
         # While it is empty: the bid table has columns for as many points as any bid has.
-        offered = surface.today()
+        offered, shapes = surface.today(), tables.digests()
         with timezone.override(queries.market().zone):
             notes = story.Story(folder / "sent").tell()
     with clock.running_from("2025-04-01T12:00Z"):
@@ -66,7 +66,7 @@ def write(folder, home):
             call_command("backup", kept.Release(folder).backup)
         write_exports(folder / "exports.zip", home / "export")
     notes["migrations"] = kept.migration_digests()
-    for name, content in (("notes", notes), ("surface", offered)):
+    for name, content in (("notes", notes), ("surface", offered), ("tables", shapes)):
         (folder / f"{name}.json").write_text(json.dumps(content, indent=1, sort_keys=True) + "\n")
 
 

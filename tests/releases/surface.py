@@ -20,6 +20,8 @@ from tests.releases.kept import CHECKOUT, PACKAGES
 
 # The one section in which a new word is the break, and a lost one is none.
 REQUIRED = "required"
+# `serve` sets it for its own processes.
+INTERNAL = {"MARKETREG_SUPERVISED"}
 
 
 def packed(words):
@@ -96,9 +98,11 @@ def _names():
     """A rule's id counts while the code raises it and the docs give it."""
     code = "".join(path.read_text() for package in PACKAGES for path in (CHECKOUT / package).rglob("*.py"))
     docs = "".join(path.read_text() for path in (CHECKOUT / "docs").glob("*.md"))
+    variables = set(re.findall(r'\(\s*"((?:MARKETREG|DATABASE|EMAIL)_[A-Z_]+)"', code))
+    dotted = set(re.findall(r'"([a-z]+\.[a-z-]+)"', code))
     return {
-        "environment": re.findall(r'\(\s*"((?:MARKETREG|DATABASE|EMAIL)_[A-Z_]+)"', code),
-        "rules": set(re.findall(r'"([a-z]+\.[a-z-]+)"', code)) & set(re.findall(r"`([a-z]+\.[a-z-]+)`", docs)),
+        "environment": variables - INTERNAL,
+        "rules": {name for name in dotted if f"`{name}`" in docs and not name.startswith("marketreg.")},
         "events": reading.types(),
         # A job that waits through an upgrade is found by its name.
         "jobs": [name for name in jobs.tasks if name.partition(".")[0] in PACKAGES],

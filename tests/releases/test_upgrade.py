@@ -5,6 +5,7 @@ import json
 import pytest
 from django.core.management import call_command
 from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
 from django.test import Client
 from django.urls import reverse
 
@@ -14,7 +15,8 @@ from marketreg.workbench import quality
 from marketreg.workbench.imports import steps
 from marketreg.workbench.models import Upload
 from tests.clients import Api, counts, import_files, signed_in, written
-from tests.releases import clock, losses
+from tests.releases import clock, losses, tables
+from tests.releases.databases import new_database
 from tests.releases.story import OPEN_DAY, ROLES
 
 pytestmark = pytest.mark.long
@@ -51,6 +53,20 @@ def old_files(release, form, folder):
         for kind, content in release.exports(form).items()
         if kind != LOG
     }
+
+
+def test_released_migrations_make_the_tables_that_they_did(release, tmp_path, django_db_blocker):
+    """They import today's code. If that made other tables, a restore would not stand for an upgrade in place."""
+    released = {tuple(each) for each in losses.manifest_of(release.backup)["migrations"]}
+    with new_database(tmp_path) as database, django_db_blocker.unblock(), database.connected():
+        executor = MigrationExecutor(connection)
+        whole = executor.migration_plan(executor.loader.graph.leaf_nodes())
+        executor.migrate([], [step for step in whole if (step[0].app_label, step[0].name) in released])
+        assert tables.digests() == release.tables
+        with connection.cursor() as cursor:
+            cursor.execute("DROP INDEX bid_day; ALTER TABLE resources_pnode ALTER name SET NOT NULL")
+        changed = {name for name, digest in tables.digests().items() if digest != release.tables[name]}
+        assert changed == {"bidding_resourcebid", "resources_pnode"}
 
 
 def test_every_row_is_there_and_no_number_is_given_out_again(release, upgraded):
@@ -162,6 +178,12 @@ def test_tokens_and_passwords_do_what_they_did(release, upgraded):
         browser = Client()
         browser.post(reverse("admin:login"), {"username": "approver", "password": password})
         assert (browser.get(reverse("admin:index")).status_code == 200) == signs_in
+
+
+def test_the_probes_and_metrics_answer(release, upgraded):
+    headers = {"Authorization": f"Bearer {release.notes['tokens']['read-only']}"}
+    paths = ("/livez", "/readyz", "/healthz", "/metrics", "/api/v1/schema/")
+    assert {path: Client().get(path, headers=headers).status_code for path in paths} == dict.fromkeys(paths, 200)
 
 
 def test_a_checked_upload_can_be_submitted(release, upgraded):
