@@ -16,7 +16,7 @@ from marketreg.core.files.writers import formats_of
 from marketreg.core.kinds import KINDS
 from marketreg.operating.feed import reading
 from tests.releases import python_names
-from tests.releases.kept import CHECKOUT, PACKAGES
+from tests.releases.kept import CHECKOUT, FOLDER, PACKAGES
 
 # The one section in which a new word is the break, and a lost one is none.
 REQUIRED = "required"
@@ -95,14 +95,17 @@ def _columns():
 
 
 def _names():
-    """A rule's id counts while the code raises it and the docs give it."""
+    """A rule's id counts while the docs give it, and the code spells it out or a test expects it."""
     code = "".join(path.read_text() for package in PACKAGES for path in (CHECKOUT / package).rglob("*.py"))
     docs = "".join(path.read_text() for path in (CHECKOUT / "docs").glob("*.md"))
+    tests = "".join(path.read_text() for path in FOLDER.parent.rglob("test_*.py") if path.parent != FOLDER)
     variables = set(re.findall(r'\(\s*"((?:MARKETREG|DATABASE|EMAIL)_[A-Z_]+)"', code))
-    dotted = set(re.findall(r'"([a-z]+\.[a-z-]+)"', code))
+    documented = {name for name in re.findall(r"`([a-z]+\.[a-z-]+)`", docs) if not name.startswith("marketreg.")}
+    spelt = {name for name in documented if f'"{name}"' in code}
+    families = tuple({f"{name.partition('.')[0]}." for name in spelt})
     return {
         "environment": variables - INTERNAL,
-        "rules": {name for name in dotted if f"`{name}`" in docs and not name.startswith("marketreg.")},
+        "rules": spelt | {name for name in documented if name.startswith(families) and f'"{name}"' in tests},
         "events": reading.types(),
         # A job that waits through an upgrade is found by its name.
         "jobs": [name for name in jobs.tasks if name.partition(".")[0] in PACKAGES],
