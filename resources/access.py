@@ -7,7 +7,13 @@ from django.db.models import Q, QuerySet
 from marketreg.core.models import STAFF, Role, User
 from marketreg.core.senders import Sender, Who
 from marketreg.core.statements import Compiled
-from resources.models import Affiliation, ChangeRequest, MarketParticipant
+from resources.models import (
+    Affiliation,
+    ChangeRequest,
+    CombinedCycleConfiguration,
+    CombinedCyclePlant,
+    MarketParticipant,
+)
 from resources.models.requests import Action, RequestEvent, Status
 from resources.signals import closed_members_wanted
 
@@ -45,7 +51,10 @@ def narrow(queryset: QuerySet[Any], user: Who, owner: str) -> QuerySet[Any]:
 
 
 def visible_references(model: Any, user: Who) -> QuerySet[Any]:
-    """Nodes and areas are open to all who sign in. A participant's details are not."""
+    """Nodes and areas are open to all who sign in. A participant's details are not, and nor is its plant."""
+    if model is CombinedCyclePlant and not sees_everything(user):
+        own = narrow(CombinedCycleConfiguration.states.present_or_first(), user, "market_participant")
+        return model.objects.filter(mrid__in=own.values("combined_cycle_plant"))
     return narrow(model.objects.all(), user, "mrid") if issubclass(model, MarketParticipant) else model.objects.all()
 
 

@@ -101,6 +101,7 @@ REFERENCE_KINDS = (
     ReferenceKind("local-reliability-areas", models.LocalReliabilityArea),
     ReferenceKind("energy-price-indexes", models.EnergyPriceIndex),
     ReferenceKind("resource-groups", models.ResourceGroup),
+    ReferenceKind("combined-cycle-plants", models.CombinedCyclePlant),
     ReferenceKind("energy-markets", models.EnergyMarket),
     ReferenceKind("domains", models.Domain),
     ReferenceKind("time-series", models.TimeSeries),

@@ -1,6 +1,6 @@
 from resources.models import curves, parts, standing
 from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
-from resources.models.groupings import Domain, EnergyMarket, ResourceGroup, TimeSeries
+from resources.models.groupings import CombinedCyclePlant, Domain, EnergyMarket, ResourceGroup, TimeSeries
 from resources.models.market import ApprovalStage, Holiday, LeadTime, MarketProfile
 from resources.models.outages import Outage, OutagePeriod
 from resources.models.reference import (
@@ -47,6 +47,7 @@ __all__ = [
     "ApprovalStage",
     "ChangeRequest",
     "CombinedCycleConfiguration",
+    "CombinedCyclePlant",
     "Domain",
     "EnergyMarket",
     "EnergyPriceIndex",

@@ -2,17 +2,19 @@ from django.db import models
 
 from marketreg.core import cim
 from marketreg.core.audit import immutable
-from resources.models import enums, reference
+from resources.models import enums, groupings, reference
 from resources.models.resource import RegisteredResource, ordered
 from resources.models.sections import (
     COSTS,
     FUEL,
     LIMITS,
     MARKET,
+    MEMBERSHIP,
     PUMPING,
     RAMPING,
     RELIABILITY,
     SERVICES,
+    STORAGE,
     TIMES,
 )
 
@@ -131,6 +133,16 @@ class RegisteredGenerator(RegisteredResource):
     )
     sync_cond_capable = cim.YesNo("syncCondCapable", "Whether it can run as a synchronous condenser.", section=SERVICES)
 
+    rated_energy = cim.Energy(None, "The most energy that it can hold.", section=STORAGE)
+    minimum_stored_energy = cim.Energy(None, "The least that must stay in it. Blank for 0.", section=STORAGE)
+    charge_efficiency = cim.PerCent(
+        None, "How much of the energy that it draws is stored. Blank for all.", section=STORAGE
+    )
+    discharge_efficiency = cim.PerCent(
+        None, "How much of the energy that leaves the store is delivered. Blank for all.", section=STORAGE
+    )
+
+    min_pumping_level = cim.ActivePower(None, "The least that the pump draws while it runs.", section=PUMPING)
     max_pumping_level = cim.ActivePower("maxPumpingLevel", "The most that the pump draws.", section=PUMPING)
     pumping_factor = cim.Number("pumpingFactor", "Energy generated per unit of energy pumped.", section=PUMPING)
     pump_min_up_time = cim.Minutes("pumpMinUpTime", "How long the pump must run once started.", section=PUMPING)
@@ -160,6 +172,13 @@ class RegisteredGenerator(RegisteredResource):
         constraints = [
             ordered("minimum_operating_limit", "maximum_operating_limit"),
             ordered("low_control_limit", "high_control_limit"),
+            ordered("min_pumping_level", "max_pumping_level"),
+            models.CheckConstraint(
+                condition=models.Q(minimum_stored_energy__lt=models.F("rated_energy")), name="store_has_room"
+            ),
+            models.CheckConstraint(
+                condition=models.Q(charge_efficiency__gt=0, discharge_efficiency__gt=0), name="efficiencies_above_zero"
+            ),
         ]
 
 
@@ -167,6 +186,13 @@ class RegisteredGenerator(RegisteredResource):
 class CombinedCycleConfiguration(RegisteredGenerator):
     """One way of running a combined-cycle plant, which bids as a generator of its own."""
 
+    combined_cycle_plant = cim.Link(
+        groupings.CombinedCyclePlant,
+        None,
+        "The plant that it is a configuration of. A plant runs in one at a time.",
+        section=MEMBERSHIP,
+        verbose_name="combined-cycle plant",
+    )
     primary_configuration = cim.Boolean("primaryConfiguration", "Whether it is the plant's usual one.")
     startup_flag = cim.Boolean("StartupFlag", "Whether the plant can start straight into it.", section=TIMES)
     shutdown_flag = cim.Boolean("ShutdownFlag", "Whether the plant can shut down straight from it.", section=TIMES)

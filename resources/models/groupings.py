@@ -14,6 +14,17 @@ class ResourceGroup(Reference):
 
 
 @audited
+class CombinedCyclePlant(Reference):
+    """Gas and steam turbines that run together, in one configuration at a time."""
+
+    outside_cim = True
+    cim_properties = dict.fromkeys(("mrid", "name", "alias_name", "description"))
+
+    class Meta(Reference.Meta):
+        verbose_name = "combined-cycle plant"
+
+
+@audited
 class Domain(Reference):
     """An area of market activity, such as a bidding zone."""
 

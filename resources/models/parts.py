@@ -6,11 +6,11 @@ from marketreg.core import cim
 from marketreg.core.audit import immutable
 from marketreg.core.schema import PartOf
 from resources.models import enums
-from resources.models.generator import RegisteredGenerator
+from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
 from resources.models.identified import IdentifiedPart
 from resources.models.reference import MarketParticipant
 from resources.models.resource import RegisteredResource, ordered
-from resources.models.sections import LIMITS, LOCATION, SERVICES
+from resources.models.sections import LIMITS, LOCATION, SERVICES, TIMES
 
 
 @immutable
@@ -57,6 +57,44 @@ class ForbiddenRegion(IdentifiedPart):
         constraints = [
             models.CheckConstraint(condition=models.Q(low_mw__lt=models.F("high_mw")), name="region_has_width")
         ]
+
+
+@immutable
+class SeasonalLimit(models.Model):
+    """Values that replace the registered ones on the same trading days of each year. A blank replaces nothing."""
+
+    outside_cim = True
+
+    registration = PartOf(RegisteredGenerator, "seasonal_limits", section=LIMITS, many=True)
+    first_day = cim.MonthDay(None, "The month and day on which it begins, such as 06-01.", required=True)
+    last_day = cim.MonthDay(None, "Its last day, such as 09-30. It may be in the next year.", required=True)
+    minimum_operating_limit = cim.ActivePower(None, "Lowest output in the season.", signed=True, verbose_name="minimum")
+    maximum_operating_limit = cim.ActivePower(None, "Highest output in the season.", verbose_name="maximum")
+    hot_int_time = cim.Minutes(None, "Time since shutdown at which it turns warm.", verbose_name="hot to intermediate")
+    int_cold_time = cim.Minutes(
+        None, "Time since shutdown at which it turns cold.", verbose_name="intermediate to cold"
+    )
+    max_weekly_energy = cim.Energy(None, "The most that it may make in a week.")
+    max_weekly_starts = cim.Count(None, "The most starts in one week.")
+
+    class Meta:
+        constraints = [ordered("minimum_operating_limit", "maximum_operating_limit")]
+
+
+@immutable
+class Transition(models.Model):
+    """The configurations that the plant can change to from this one, without shutting down."""
+
+    outside_cim = True
+
+    registration = PartOf(CombinedCycleConfiguration, "transitions", section=TIMES, many=True)
+    # Not a link: two configurations that name each other are first registered together.
+    to_configuration = cim.Identifier(
+        None, "The mrid of another configuration of the plant.", required=True, verbose_name="to configuration"
+    )
+    up_transition = cim.Boolean(None, "Whether it brings more turbines on.", verbose_name="upward")
+    transition_time = cim.Minutes(None, "How long the change takes.", verbose_name="time")
+    transition_cost = cim.Money(None, "What the change costs.", verbose_name="cost")
 
 
 @immutable

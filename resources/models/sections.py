@@ -10,12 +10,13 @@ FUEL = Section("fuel", "Fuel use")
 COSTS = Section("costs", "Costs")
 MARKET = Section("market", "Market participation")
 SERVICES = Section("services", "Ancillary services")
+STORAGE = Section("storage", "Storage")
 PUMPING = Section("pumping", "Pumping")
 RELIABILITY = Section("reliability", "Reliability contracts")
 MEMBERSHIP = Section("membership", "Areas, groups and markets")
 STANDING = Section("standing", "Eligibility and status codes")
 
 SECTIONS = (
-    *(GENERAL, LOCATION, LIMITS, RAMPING, TIMES, FUEL, COSTS, MARKET, SERVICES, PUMPING, RELIABILITY),
-    *(MEMBERSHIP, STANDING),
+    *(GENERAL, LOCATION, LIMITS, RAMPING, TIMES, FUEL, COSTS, MARKET, SERVICES, STORAGE, PUMPING),
+    *(RELIABILITY, MEMBERSHIP, STANDING),
 )

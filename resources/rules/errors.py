@@ -6,7 +6,7 @@ from operator import itemgetter
 
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
-from marketreg.core.values import plain
+from marketreg.core.values import plain, quoted
 from resources.models.enums import RegistrationStatus as Status
 from resources.rules.book import curves, described, in_sentence, registration_rules, succession_rules
 from resources.timeline import Registration
@@ -29,10 +29,11 @@ def numbers_are_in_range(unit: Registration) -> Iterator[Problem]:
 
 @rule("resource.limit-order", Severity.ERROR)
 def minimum_is_not_above_maximum(unit: Registration) -> Iterator[Problem]:
-    """Minimum is at most maximum, for operating, control and regulating limits, capacities and on time."""
+    """Minimum is at most maximum, for operating, control and regulating limits, pumping, capacities and on time."""
     for low, high in (
         ("minimum_operating_limit", "maximum_operating_limit"),
         ("low_control_limit", "high_control_limit"),
+        ("min_pumping_level", "max_pumping_level"),
         ("min_on_time", "max_on_time"),
     ):
         if exceeds(getattr(unit, low), getattr(unit, high)):
@@ -53,6 +54,33 @@ def control_limits_are_within_operating_limits(unit: Registration) -> Iterator[P
             yield Problem(name, f"{described(unit, name)} is below {in_sentence(unit, 'minimum_operating_limit')}.")
         if exceeds(getattr(unit, name), unit.maximum_operating_limit):
             yield Problem(name, f"{described(unit, name)} is above {in_sentence(unit, 'maximum_operating_limit')}.")
+
+
+@rule("resource.storage", Severity.ERROR)
+def store_can_hold_energy(unit: Registration) -> Iterator[Problem]:
+    """Minimum stored energy is below rated energy, which is above 0, and efficiencies are above 0."""
+    if unit.rated_energy == 0:
+        yield Problem("rated_energy", "Rated energy is 0 MWh; it must be above 0, or blank for a unit with no store.")
+    elif unit.rated_energy and unit.minimum_stored_energy and unit.minimum_stored_energy >= unit.rated_energy:
+        message = f"{described(unit, 'minimum_stored_energy')} must be below {in_sentence(unit, 'rated_energy')}."
+        yield Problem("minimum_stored_energy", message)
+    for name in ("charge_efficiency", "discharge_efficiency"):
+        if getattr(unit, name) == 0:
+            yield Problem(name, f"{described(unit, name)} must be above 0. Leave it blank if nothing is lost.")
+
+
+@rule("resource.transition", Severity.ERROR)
+def transitions_lead_elsewhere(unit: Registration) -> Iterator[Problem]:
+    """A configuration with transitions is of a plant, and each leads to a different configuration, not to itself."""
+    if unit.transitions and not unit.combined_cycle_plant:
+        yield Problem("transitions", "Transitions are between the configurations of a plant. Give its plant too.")
+    seen = set()
+    for target in (transition["to_configuration"] for transition in unit.transitions):
+        if target.lower() == unit.mrid.lower():
+            yield Problem("transitions", f"A transition leads from {unit.mrid} to itself. Name another configuration.")
+        elif target.lower() in seen:
+            yield Problem("transitions", f"Two transitions lead to {quoted(target)}. Keep one.")
+        seen.add(target.lower())
 
 
 @succession_rules.rule("resource.status", Severity.ERROR)

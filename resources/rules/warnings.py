@@ -20,6 +20,7 @@ LONG_START_MINUTES = 18 * 60
 BTU_PER_KWH = 3412
 START_TIMES = ("hot_start_time", "int_start_time", "cold_start_time")
 PUMP_FIELDS = (
+    "min_pumping_level",
     "max_pumping_level",
     "pumping_factor",
     "pumping_cost",
@@ -96,6 +97,15 @@ def pump_fields_belong_to_pumps(unit: Registration) -> Iterator[Problem]:
             yield Problem(
                 name, f"{described(unit, name)} belongs to a pump-turbine, not {in_sentence(unit, 'unit_type')}."
             )
+
+
+@rule("resource.efficiency", Severity.WARNING)
+def efficiency_is_in_per_cent(unit: Registration) -> Iterator[Problem]:
+    """An efficiency is above 1%. One that is not was probably given as a fraction."""
+    for name in ("charge_efficiency", "discharge_efficiency"):
+        if 0 < unit.values.get(name, 0) <= 1:
+            meant = plain(unit.values[name] * 100)
+            yield Problem(name, f"{described(unit, name)} loses nearly all. If it is a fraction, enter {meant}.")
 
 
 @rule("resource.rmr", Severity.WARNING)

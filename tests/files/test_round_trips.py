@@ -83,6 +83,7 @@ def raw_values(member):
         cim.Identifier: MRIDS,
         cim.YesNo: st.booleans(),
         cim.DateTime: TIMES,
+        cim.MonthDay: st.dates(),
     }
     return next((values for kind in type(member).__mro__ if (values := kinds.get(kind)) is not None), TEXTS)
 
@@ -151,10 +152,13 @@ def filled(schema):
         if isinstance(member, cim.Choice):
             return list(member.labels)[-1]
         samples = {cim.Links: ["A", "B"], cim.Bounded: 5, cim.YesNo: False, cim.DateTime: "2026-11-01T09:30:00.5Z"}
+        samples[cim.MonthDay] = "02-29"
         return next((value for kind, value in samples.items() if isinstance(member, kind)), member.name)
 
     values = {name: sample(member) for name, member in schema.members.items() if member.editable}
-    return values | {name: 1 for name in ("low_mw", "minimum_operating_limit") if name in values}
+    return values | {
+        name: 1 for name in ("low_mw", "minimum_operating_limit", "minimum_stored_energy") if name in values
+    }
 
 
 @pytest.mark.parametrize("form", WRITERS)

@@ -33,7 +33,8 @@ def pages(kinds):
     return f"admin:({'|'.join(model._meta.label_lower.replace('.', '_') for model in models)})"
 
 
-PARTIES = [kind for kind in REFERENCE_KINDS if kind.name in ("participants", "scheduling-coordinators")]
+PRIVATE_KINDS = ("participants", "scheduling-coordinators", "combined-cycle-plants")
+PARTIES = [kind for kind in REFERENCE_KINDS if kind.name in PRIVATE_KINDS]
 RESOURCES, REFERENCE = routes(RESOURCE_KINDS), routes(REFERENCE_KINDS)
 BIDS = "((generating-|load-|intertie-)?bids)"
 OF_MARKET = "bid-sets|default-bids|dots|readings|dispatch-replies|trades|" + routes(RESULTS)

@@ -24,7 +24,7 @@ OWNER = f"{PRIVATE}-OWNER"
 LIMITS = {"minimum_operating_limit": 0, "maximum_operating_limit": 50}
 FLEET = {
     "G": (registry.RegisteredGenerator, LIMITS | {"must_offer_flag": True}),
-    "C": (registry.CombinedCycleConfiguration, LIMITS),
+    "C": (registry.CombinedCycleConfiguration, LIMITS | {"combined_cycle_plant": f"{PRIVATE}-PLANT"}),
     "L": (registry.RegisteredLoad, {}),
     "I": (registry.RegisteredInterTie, {"direction": "I"}),
     "D": (registry.RegisteredDistributedResource, {}),

@@ -3,6 +3,7 @@
 import pytest
 
 from marketreg.core.schema import without_blanks
+from resources.models import CombinedCycleConfiguration, RegisteredGenerator
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import Registration
 from tests.factories import rules, unit
@@ -22,6 +23,24 @@ def curve(*points):
 def owners(name, *values):
     return {"ownership": [{"market_participant": "P", name: value} for value in values]}
 
+
+def seasons(*entries):
+    return {"seasonal_limits": [{"first_day": first, "last_day": last, **values} for first, last, values in entries]}
+
+
+def summer(**values):
+    return seasons(("06-01", "09-30", values))
+
+
+def periods(*pairs):
+    return seasons(*((first, last, {"max_weekly_starts": 3}) for first, last in pairs))
+
+
+def leading_to(*mrids):
+    return {"combined_cycle_plant": "CC", "transitions": [{"to_configuration": mrid} for mrid in mrids]}
+
+
+PUMP = {**LIMITS, "unit_type": "PTUR", "min_pumping_level": 100, "max_pumping_level": 100}
 
 # The rule, the field that it names, a record that just keeps it, and the change that just breaks it.
 CASES = [
@@ -116,13 +135,49 @@ CASES = [
     ),
     ("no-capacity", "maximum_operating_limit", {"maximum_operating_limit": 0.1}, {"maximum_operating_limit": 0}),
     ("ramp-curve", "ramp_curve_type", {"ramp_curve_type": "0"}, {"ramp_curve_type": "1"}),
+    ("limit-order", "min_pumping_level", PUMP, {"min_pumping_level": 100.1}),
+    ("range", "minimum_stored_energy", {"minimum_stored_energy": 0}, {"minimum_stored_energy": -1}),
+    ("range", "charge_efficiency", {"charge_efficiency": 100}, {"charge_efficiency": 100.1}),
+    ("storage", "rated_energy", {"rated_energy": 0.1}, {"rated_energy": 0}),
+    ("storage", "minimum_stored_energy", {"rated_energy": 10, "minimum_stored_energy": 9.9}, {"rated_energy": 9.9}),
+    ("storage", "charge_efficiency", {"charge_efficiency": 2}, {"charge_efficiency": 0}),
+    ("storage", "discharge_efficiency", {"discharge_efficiency": 2}, {"discharge_efficiency": 0}),
+    ("efficiency", "charge_efficiency", {"charge_efficiency": 1.1}, {"charge_efficiency": 1}),
+    ("range", "seasonal_limits", summer(max_weekly_energy=0), summer(max_weekly_energy=-1)),
+    *(
+        ("season", "seasonal_limits", keeps, breaks)
+        for keeps, breaks in (
+            (periods(("06-01", "09-30"), ("10-01", "05-31")), periods(("06-01", "09-30"), ("09-30", "05-31"))),
+            (periods(("12-01", "02-29"), ("03-01", "03-01")), periods(("12-01", "02-29"), ("01-05", "01-06"))),
+            (periods(("03-01", "02-29")), periods(("12-31", "01-01"), ("11-01", "02-01"))),
+            (LIMITS | summer(maximum_operating_limit=10), summer(maximum_operating_limit=9.9)),
+            (LIMITS | summer(minimum_operating_limit=80), {"maximum_operating_limit": 79}),
+            (
+                LIMITS | summer(minimum_operating_limit=90, maximum_operating_limit=90),
+                summer(minimum_operating_limit=91, maximum_operating_limit=90),
+            ),
+        )
+    ),
+    ("season-slip", "seasonal_limits", summer(max_weekly_starts=0), summer()),
+    ("season-slip", "seasonal_limits", {"int_cold_time": 60} | summer(hot_int_time=60), summer(hot_int_time=61)),
+    (
+        "season-slip",
+        "seasonal_limits",
+        periods(("12-01", "02-28"), ("06-01", "09-30")),
+        periods(("12-01", "02-28"), ("03-01", "09-30")),
+    ),
+    ("transition", "transitions", leading_to("G2"), {"combined_cycle_plant": None}),
+    ("transition", "transitions", leading_to("G2"), leading_to("g1")),
+    ("transition", "transitions", leading_to("G2", "G3"), leading_to("G2", "G2")),
 ]
 ERRORS = {"range", "limit-order", "control-range", "node", "ownership", "curve", "forbidden-region"}
+ERRORS |= {"season", "storage", "transition"}
 
 
 def check(raw):
-    values = without_blanks(unit(**{"registration_status": "Active", **raw}).values)
-    return registration_rules.check(Registration({"resource_class": "RegisteredGenerator", **values}))
+    model = CombinedCycleConfiguration if "transitions" in raw else RegisteredGenerator
+    values = without_blanks(unit("G1", model, **{"registration_status": "Active", **raw}).values)
+    return registration_rules.check(Registration({"mrid": "G1", "resource_class": model.__name__, **values}))
 
 
 @pytest.mark.parametrize(("rule", "field", "keeps", "breaks"), CASES, ids=[f"{case[0]}:{case[1]}" for case in CASES])

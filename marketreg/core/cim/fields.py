@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -204,6 +205,28 @@ class DateTime(Declared, models.DateTimeField):
     convert = staticmethod(values.parse_time)
     typed = staticmethod(values.typed_time)  # type: ignore[assignment]
     show = staticmethod(values.show_time)  # type: ignore[assignment]
+
+
+class MonthDay(Text):
+    """A day that comes round each year, as MM-DD. Such texts sort in the order of the year."""
+
+    defaults = {"max_length": 5}
+    LEAP_YEAR = 2000
+
+    def convert(self, raw: Any) -> str:
+        # A spreadsheet turns a typed 06-01 into a date of the present year.
+        if isinstance(raw, date):
+            return f"{raw:%m-%d}"
+        # XML Schema writes the same day as --06-01.
+        if found := re.fullmatch(r"(?:--)?([0-9]{2})-([0-9]{2})", str(raw).strip()):
+            try:
+                return f"{date(self.LEAP_YEAR, int(found[1]), int(found[2])):%m-%d}"
+            except ValueError:
+                pass
+        raise BadValue(f"{quoted(raw)} is not a day of the year. Give the month and then the day: 06-01 is 1 June.")
+
+    def db_check(self, connection: Any) -> str:
+        return f"{connection.ops.quote_name(self.column)} ~ '^(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])$'"
 
 
 class Choice(Declared, models.CharField):

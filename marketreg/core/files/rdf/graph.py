@@ -47,12 +47,12 @@ class Node:
         return found
 
     def is_a(self, cim_class: str) -> bool:
-        return f"cim:{cim_class}" in self.classes
+        return f"cim:{cim_class}" in self.classes or f"mr:{cim_class}" in self.classes
 
     @property
     def is_mention(self) -> bool:
         """Whether it is there only to give a link's mRID."""
-        return bool(self.referrers) and self.statements.keys() <= {"cim:mrid"}
+        return bool(self.referrers) and self.statements.keys() <= {"cim:mrid", "mr:mrid"}
 
 
 @cache

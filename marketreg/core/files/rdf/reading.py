@@ -8,7 +8,7 @@ from typing import Any, Self
 from marketreg.core import cim
 from marketreg.core.files.rdf import vocabulary
 from marketreg.core.files.rdf.graph import Graph, Node, Statement, key_of
-from marketreg.core.files.rdf.vocabulary import AXES, MRID, SEQUENCE, UNITS, Term
+from marketreg.core.files.rdf.vocabulary import AXES, MRID, OWN_MRID, SEQUENCE, UNITS, Term
 from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, error, warning
@@ -164,7 +164,7 @@ class Reader:
     def _mrid(self, node: Node) -> str:
         elsewhere = (graph.nodes.get(node.id) for graph in self.others)
         described = [each for each in (node, *elsewhere) if each and each.line is not None]
-        if not (mrid := _text([statement for each in described for statement in each.take(MRID)]) or node.id):
+        if not (mrid := _text([statement for each in described for statement in each.take(MRID, OWN_MRID)]) or node.id):
             raise BadValue("It refers to an object that has neither an mRID nor an id.")
         if not described and node not in self._undescribed:
             self._undescribed.add(node)

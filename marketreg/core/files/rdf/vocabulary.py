@@ -22,6 +22,8 @@ OWN = "urn:marketreg:schema#"
 PROFILE = "urn:marketreg:profile:1"
 
 MRID = "cim:IdentifiedObject.mRID"
+# That of a class that the CIM lacks.
+OWN_MRID = "mr:IdentifiedObject.mrid"
 SEQUENCE = "mr:Part.sequence"
 AXES = ("x", "y1", "y2", "y3")
 # The units of axes that the CIM has a symbol for, each with its multiplier.
@@ -72,6 +74,10 @@ def terms(model: Any) -> dict[str, Term]:
 def tag(model: Any) -> str:
     """The name of its objects' elements."""
     return f"{'mr' if getattr(model, 'outside_cim', False) else 'cim'}:{cim.class_name(model)}"
+
+
+def mrid_property(model: Any) -> str:
+    return OWN_MRID if getattr(model, "outside_cim", False) else MRID
 
 
 def _declarer(model: Any, member: Any) -> str:

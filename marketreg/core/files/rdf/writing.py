@@ -13,7 +13,7 @@ from django.utils import timezone
 from marketreg.core import cim
 from marketreg.core.files.cell_text import cell_text
 from marketreg.core.files.rdf import vocabulary
-from marketreg.core.files.rdf.vocabulary import AXES, CIM, HEADER, MRID, OWN, PROFILE, RDF, SEQUENCE, UNITS, Term
+from marketreg.core.files.rdf.vocabulary import AXES, CIM, HEADER, OWN, PROFILE, RDF, SEQUENCE, UNITS, Term
 from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part, Values
@@ -84,7 +84,7 @@ class Document:
             self._element(name, about, lines)
         for about, (model, mrid) in self.linked.items():
             if about not in self.described:
-                self._element(f"cim:{cim.class_name(model)}", about, [literal(MRID, mrid)])
+                self._element(vocabulary.tag(model), about, [literal(vocabulary.mrid_property(model), mrid)])
         self.output.write(b"</rdf:RDF>\n")
 
     def _id(self, model: Any, mrid: str) -> str:
