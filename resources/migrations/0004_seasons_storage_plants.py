@@ -12,7 +12,7 @@ import marketreg.core.cim
 class Migration(migrations.Migration):
     dependencies = [
         ("pghistory", "0007_auto_20250421_0444"),
-        ("resources", "0002_deliveries"),
+        ("resources", "0003_outages"),
     ]
 
     operations = [
