@@ -9,11 +9,13 @@ from django.db import models
 from django.utils import timezone
 
 from marketreg.core import cim
+from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.findings import Refused
 from marketreg.core.models import User
 from marketreg.core.schema import Values, unreadable
 from marketreg.core.values import BadValue
 from resources import access, queries
+from resources.admin.editor import TERMS
 from resources.models import ChangeRequest, RegisteredResource
 from resources.models.enums import RegistrationStatus
 from resources.operations import drafting
@@ -31,6 +33,12 @@ class Edit(models.TextChoices):
     SCALE = "scale", "Change it by a percentage"
     ADD = "add", "Add an amount to it"
     CLEAR = "clear", "Clear it"
+
+
+def visible_classes(mrids: Collection[str], user: User) -> dict[str, str]:
+    """The class of each of these resources that the user may see, in order of mrid."""
+    visible = access.narrow(RegisteredResource.states.present_or_first(), user, "market_participant")
+    return dict(visible.filter(mrid__among=mrids).order_by("mrid").values_list("mrid", "resource_class"))
 
 
 def shared_members(classes: Iterable[str], user: User) -> dict[str, cim.Member]:
@@ -73,6 +81,22 @@ def propose(proposals: Sequence[Proposal], *, skip_invalid: bool, **terms: Any) 
         if not (skip_invalid and invalid and rest):
             raise
     return drafting.propose(rest, **terms), invalid
+
+
+def form_for(member: cim.Member | None, typed: Any) -> DeclaredForm:
+    return DeclaredForm(TERMS | ({member.name: member} if member else {}), typed, range_rule="resource.range")
+
+
+def propose_typed(
+    form: DeclaredForm, mrids: Collection[str], member: cim.Member, user: User
+) -> tuple[ChangeRequest, set[str]]:
+    """What a form from `form_for` asks."""
+    terms: dict[str, Any] = {name: form.values.get(name) for name in TERMS}
+    how, value = form.data.get("how", Edit.SET), form.values.get(member.name)
+    proposals = edits(mrids, member, how, value, terms["effective_from"])
+    return propose(
+        proposals, skip_invalid="skip_invalid" in form.data, user=user, submit="_submit" in form.data, **terms
+    )
 
 
 def clone(unit: Values, mrid: str, name: str | None, user: User) -> Proposal:

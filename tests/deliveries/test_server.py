@@ -13,8 +13,9 @@ import pytest
 from django.http import HttpResponse
 from django.urls import reverse
 
+from marketreg.core.deliveries import RECEIVED_AT
 from marketreg.operating.receiving import bodies, threads
-from marketreg.operating.receiving.reception import RECEIVED_AT, Reception
+from marketreg.operating.receiving.reception import Reception
 from marketreg.operating.receiving.threads import Work
 from tests.deliveries.live_site import live_site
 from tests.installation import Server
@@ -43,9 +44,9 @@ def send(site, server):
     """Sends a request, and does not wait for its answer."""
     with ExitStack() as stack:
 
-        def send(method, path, body=None, **headers):
+        def send(method, path, body=None, role="registrar", **headers):
             connection = stack.enter_context(closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)))
-            headers |= {"Authorization": f"Bearer {site.accounts['registrar']['token']}"}
+            headers |= {"Authorization": f"Bearer {site.accounts[role]['token']}"}
             connection.request(method, path, body, headers | {"Content-Type": "application/json"})
             return connection
 
@@ -85,6 +86,27 @@ def test_probes_answer_when_every_thread_is_held_and_when_their_own_is(site, sen
             assert [send("GET", path).getresponse().status for path in ("/readyz", "/livez")] == [503, 200]
     assert {waiter.getresponse().status for waiter in waiters} == {200}
     until(lambda: send("GET", "/readyz").getresponse().status == 200)
+
+
+@pytest.mark.long
+def test_a_bid_that_waits_for_a_thread_keeps_the_time_that_its_body_ended(site, server, send):
+    day = (datetime.now(UTC) + timedelta(days=3)).date().isoformat()
+    bid = {"resource": "B0", "market_type": "DAM", "trading_date": day, "product_bids": [{"points": [[50, 9]]}]}
+    body = json.dumps([bid]).encode()
+    with site.locked("operating_ratecount"):
+        for _ in range(THREADS + 2):
+            send("GET", "/api/v1/dots/")
+        until(lambda: len(site.waiting()) == THREADS + 2)
+        bidder = send("POST", "/api/v1/generating-bids/", body[:-1], "participant", **{"Content-Length": len(body)})
+        assert send("GET", "/readyz").getresponse().status == 200
+        ended = datetime.now(UTC)
+        bidder.send(body[-1:])
+        # Nothing outside the server shows that it has read the last byte, so it is given other work meanwhile.
+        assert {send("GET", "/readyz").getresponse().status for _ in range(100)} == {200}
+        released = datetime.now(UTC)
+    [verdict] = json.load(bidder.getresponse())["results"]
+    stored = Remote(server, site.accounts["participant"]["token"]).one("bids", verdict["mrid"])
+    assert ended <= datetime.fromisoformat(stored["received_at"]) < released
 
 
 @pytest.mark.long

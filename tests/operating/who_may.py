@@ -113,7 +113,7 @@ TABLE = [
     (r"\w+ workbench:(go_back|clone)", REGISTRARS | OWNER),
     (r"\w+ workbench:bulk", REGISTRARS | OWNER | RIVAL),
     (r"\w+ workbench:imports", REGISTRARS | DISPATCHERS | OWNER | RIVAL),
-    (r"\w+ workbench:(import|progress|rejected)", OWNER),
+    (r"\w+ workbench:(import|progress|rejected|bulk_edit|bulk_progress)", OWNER),
     ("GET workbench:attach", STAFF - {"reader"} | OWNER | RIVAL),
     ("POST workbench:attach", STAFF - {"reader"} | OWNER),
     (r"\w+ admin:bidding_enter", ADMIN | OWNER | RIVAL),

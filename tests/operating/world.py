@@ -14,6 +14,7 @@ from marketreg.core.models import Role
 from marketreg.operating.feed import order
 from marketreg.workbench import attachments
 from marketreg.workbench.imports import steps
+from marketreg.workbench.models import BulkEdit
 from resources import models as registry
 from tests.clients import Api
 from tests.factories import UserFactory, load, participant_user, propose, unit
@@ -86,6 +87,7 @@ class World:
         version = registry.ResourceVersion.objects.get(resource__mrid=f"{PRIVATE}-G").pk
         file = SimpleUploadedFile(f"{PRIVATE}.csv", f"mrid,min_on_time\n{PRIVATE}-G,soon\n".encode())
         upload = {"number": steps.begin([file], user=owner, options={}).pk, "sheet": 0}
+        edit = BulkEdit.objects.create(user=owner, name=f"an edit of {PRIVATE}-G", mrids=[f"{PRIVATE}-G"])
         of_resource = ("resource", "compare", "go_back", "clone")
         return {
             "change-requests-submit": {"id": self.draft.pk},
@@ -96,6 +98,7 @@ class World:
             **{f"openid_connect_{step}": {"provider_id": "oidc"} for step in ("login", "callback")},
             **{f"workbench:{page}": {"query": f"?mrid={PRIVATE}-G&version={version}"} for page in of_resource},
             **{f"workbench:{page}": upload for page in ("import", "progress", "rejected")},
+            **{f"workbench:{page}": {"number": edit.pk} for page in ("bulk_edit", "bulk_progress")},
             "workbench:search": {"query": "?q=PRIV"},
             "workbench:export": {"app": "resources", "model": "registeredresource", "form": "csv"},
             "workbench:attach": {"number": self.submitted.pk},

@@ -1,10 +1,19 @@
 import csv
 import io
+from datetime import datetime
 from decimal import Decimal
+from unittest.mock import Mock
 
 import pytest
+from django.db import OperationalError
+from django.utils import timezone
+from procrastinate.contrib.django.models import ProcrastinateJob
 from python_calamine import CalamineWorkbook
 
+from marketreg.operating.models import AuditEntry
+from marketreg.workbench import bulk, bulk_job
+from marketreg.workbench.models import BulkEdit
+from marketreg.workbench.pages import bulk as pages
 from resources.admin import links
 from resources.models import ChangeRequest, RegisteredLoad, RegisteredResource
 from resources.operations import approval
@@ -157,3 +166,67 @@ def test_a_large_request_has_a_summary_that_leads_to_its_diffs(registrar, approv
         ["G17"],
     )
     assert len(mrids("page=2")) == 5
+
+
+class Queued:
+    """A user who has sent an edit of G1 and G2, which counts as large."""
+
+    def __init__(self, user, **typed):
+        self.client, name = signed_in(user), "maximum_operating_limit"
+        first = act(self.client, "edit_field", ticks("G1", "G2"))
+        form = self.client.post("/admin/workbench/bulk/", inputs(first) | {"field": name, "_choose": ""})
+        self.sent = inputs(form) | {name: "60", "_submit": ""} | typed
+        self.address = self.client.post("/admin/workbench/bulk/", self.sent).url
+
+    def run_jobs(self):
+        for job in ProcrastinateJob.objects.filter(task_name__endswith="run_bulk_edit"):
+            bulk_job.run(job.args["edit"])
+        return self.client.get(self.address, follow=True)
+
+
+@pytest.fixture
+def large(fleet, monkeypatch):
+    monkeypatch.setattr(pages, "MOST_RESOURCES_AT_ONCE", 1)
+
+
+def test_a_large_edit_waits_for_a_job_which_acts_once_as_its_user(large, registrar):
+    queued = Queued(registrar, effective_from="2090-01-01 00:00")
+    assert queued.client.post("/admin/workbench/bulk/", queued.sent).url == queued.address
+    assert "<progress" in queued.client.get(queued.address).text
+    assert queued.client.get(f"{queued.address}progress/").json()["running"]
+    assert not ChangeRequest.objects.filter(status="Submitted").exists()
+    queued.run_jobs()
+    page, request = queued.run_jobs(), ChangeRequest.objects.get(status="Submitted")
+    assert page.redirect_chain == [(links.request_page(request.pk), 302)]
+    assert submitted() == {mrid: {"maximum_operating_limit": 60} for mrid in ("G1", "G2")}
+    assert request.effective_from == datetime(2090, 1, 1, tzinfo=timezone.get_current_timezone())
+    assert AuditEntry.objects.get(action="submitted", record=str(request.pk)).user == "registrar"
+    assert queued.address in queued.client.get("/admin/workbench/imports/").text
+    assert signed_in(staff("admin")).get(queued.address).status_code == 404
+
+
+def test_a_large_edit_that_is_refused_ends_at_its_form_as_it_was_typed(large, registrar):
+    queued = Queued(registrar, maximum_operating_limit="30", reason="Dust & <heat>")
+    page = queued.run_jobs()
+    assert "<li>G2: " in page.text
+    assert [inputs(page)[name] for name in ("maximum_operating_limit", "reason")] == ["30", "Dust & <heat>"]
+    queued.address = edit(queued.client, page, skip_invalid="on").redirect_chain[0][0]
+    assert "Left out for their errors: G2." in queued.run_jobs().text
+    assert submitted() == {"G1": {"maximum_operating_limit": 30}}
+
+
+def test_a_large_edit_outlasts_an_outage_and_reports_any_other_fault(large, registrar, monkeypatch):
+    queued = Queued(registrar)
+    monkeypatch.setattr(bulk, "edits", Mock(side_effect=[OperationalError, ValueError]))
+    with pytest.raises(OperationalError):
+        queued.run_jobs()
+    page = queued.run_jobs()
+    assert (pages.JOB_FAILED in page.text, inputs(page)["maximum_operating_limit"]) == (True, "60")
+
+
+def test_a_large_edit_is_refused_if_its_user_has_lost_the_role_meanwhile(large, registrar):
+    queued = Queued(registrar)
+    registrar.roles = ["reader"]
+    registrar.save()
+    queued.run_jobs()
+    assert (BulkEdit.objects.get().state, ChangeRequest.objects.filter(status="Submitted").count()) == ("Refused", 0)

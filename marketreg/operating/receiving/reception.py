@@ -15,12 +15,12 @@ from django.core.handlers.wsgi import WSGIHandler, WSGIRequest
 from django.db import close_old_connections
 from django.http import FileResponse, HttpResponse
 
+from marketreg.core.deliveries import RECEIVED_AT
 from marketreg.core.refusals import refusal
 from marketreg.operating import health
 from marketreg.operating.receiving import bodies
 from marketreg.operating.receiving.threads import Threads, TooManyWaiting, Work, work_of
 
-RECEIVED_AT = "marketreg.received_at"
 SECONDS_FOR_A_PROBE = 3
 
 log = logging.getLogger(__name__)

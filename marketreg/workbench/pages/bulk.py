@@ -1,36 +1,46 @@
 """The actions of a list of resources, and the forms that they lead to."""
 
+import hashlib
+import secrets
+from collections.abc import Collection
 from typing import Any
 
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.core import signing
 from django.core.exceptions import BadRequest
+from django.db import transaction
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
 
 from marketreg.core import cim
 from marketreg.core.admin import sidebar
 from marketreg.core.admin.base import user_of
 from marketreg.core.admin.forms import DeclaredForm
-from marketreg.core.findings import Refused, error
+from marketreg.core.findings import Finding, Refused, error
 from marketreg.core.schema import Part
-from marketreg.workbench import bulk
+from marketreg.workbench import bulk, tasks
 from marketreg.workbench.addresses import address
 from marketreg.workbench.bulk import Edit
+from marketreg.workbench.models import BulkEdit
 from marketreg.workbench.pages import export
-from marketreg.workbench.pages.frame import errors_of, for_roles, numbers_in, own_rows, page, resource_of
+from marketreg.workbench.pages.frame import errors_of, for_roles, numbers_in, own_rows, page, progress_of, resource_of
 from resources import access, queries
 from resources.admin import links
 from resources.admin.editor import TERMS, say_saved
 from resources.kinds import ALL_RESOURCES
-from resources.models import RegisteredResource
+from resources.models import ChangeRequest, RegisteredResource
+from resources.models.requests import Status
 from resources.models.sections import SECTIONS
 from resources.operations import drafting
 
 SALT = "marketreg.selection"
 MRIDS_NAMED = 12
+# An edit of more is left to the job worker.
+MOST_RESOURCES_AT_ONCE = 300
+JOB_FAILED = "The edit met a fault in the server, whose log has the cause. Send it again."
 COPY = cim.detached(
     mrid=cim.Identifier(None, "The copy's own identifier. It never changes."),
     name=cim.Text(None, "What people call it."),
@@ -97,10 +107,12 @@ def _nothing_selected(request: HttpRequest) -> HttpResponse:
     return redirect(sidebar.list_url(RegisteredResource))
 
 
-def _edit_page(request: HttpRequest, mrids: list[str], field: str | None, data: Any) -> HttpResponse:
+def _edit_page(
+    request: HttpRequest, mrids: list[str], field: str | None, data: Any, ended: BulkEdit | None = None
+) -> HttpResponse:
+    """With `ended`, it shows why that job stored nothing, and proposes nothing itself."""
     user = user_of(request)
-    visible = access.narrow(RegisteredResource.states.present_or_first(), user, "market_participant")
-    classes = dict(visible.filter(mrid__among=mrids).order_by("mrid").values_list("mrid", "resource_class"))
+    classes = bulk.visible_classes(mrids, user)
     if not classes:
         return _nothing_selected(request)
     members = bulk.shared_members(set(classes.values()), user)
@@ -109,18 +121,17 @@ def _edit_page(request: HttpRequest, mrids: list[str], field: str | None, data: 
         messages.warning(request, f"{ALL_RESOURCES.columns[field].label} is not open to participants.")
     # What was typed for one field is not a value for another.
     same_field = bool(member and data and data.get("shown_field") == field)
-    inputs = TERMS | ({member.name: member} if member else {})
-    form = DeclaredForm(inputs, data, range_rule="resource.range")
+    form = bulk.form_for(member, data)
     if not same_field:
-        form = DeclaredForm(inputs, values={name: form.values.get(name) for name in TERMS})
+        form = DeclaredForm(form.members, values={name: form.values.get(name) for name in TERMS})
     how = data.get("how", Edit.SET) if same_field else Edit.SET
-    if (
-        member
-        and same_field
-        and "_choose" not in data
-        and (done := _propose_edit(request, form, list(classes), member, how))
-    ):
+    is_sent = same_field and "_choose" not in data
+    if ended:
+        form.findings = [Finding.from_json(each) for each in ended.errors] or [error("value.invalid", JOB_FAILED)]
+    elif member and is_sent and (done := _propose_edit(request, form, list(classes), member, how)):
         return done
+    skip_invalid = "skip_invalid" in (data or ())
+    errors = errors_of(form) | ({"more_errors": ended.error_count - len(ended.errors)} if ended else {})
     rows = own_rows(form)
     return page(
         request,
@@ -135,9 +146,10 @@ def _edit_page(request: HttpRequest, mrids: list[str], field: str | None, data: 
         how=how,
         value=member and rows[member.name],
         terms=[rows[name] for name in TERMS],
-        skip_invalid="skip_invalid" in request.POST,
-        may_skip=any(finding.mrid for finding in form.blocking) or "skip_invalid" in request.POST,
-        **errors_of(form),
+        visit=secrets.token_hex(16),
+        skip_invalid=skip_invalid,
+        may_skip=any(finding.mrid for finding in form.blocking) or skip_invalid,
+        **errors,
     )
 
 
@@ -160,24 +172,58 @@ def _propose_edit(
         form.findings.append(error("value.required", message, field=member.name))
     if form.findings:
         return None
-    terms = {name: form.values.get(name) for name in TERMS}
+    if len(mrids) > MOST_RESOURCES_AT_ONCE:
+        return redirect("workbench:bulk_edit", _queue(request, mrids, member).pk)
     try:
-        proposed, left_out = bulk.propose(
-            bulk.edits(mrids, member, how, value, terms["effective_from"]),
-            skip_invalid="skip_invalid" in request.POST,
-            user=user_of(request),
-            submit="_submit" in request.POST,
-            **terms,
-        )
+        proposed, left_out = bulk.propose_typed(form, mrids, member, user_of(request))
     except Refused as refusal:
         form.report(refusal)
         return None
-    say_saved(request, proposed)
+    return _to_request(request, proposed, mrids, left_out)
+
+
+@transaction.atomic
+def _queue(request: HttpRequest, mrids: list[str], member: cim.Member) -> BulkEdit:
+    user, inputs = user_of(request), request.POST.copy()
+    for name in ("csrfmiddlewaretoken", "selection"):
+        inputs.pop(name, None)
+    typed, name = inputs.urlencode(), f"an edit of {len(mrids):,} resources: {member.label}"
+    edit, is_new = BulkEdit.objects.get_or_create(
+        fingerprint=hashlib.sha256(repr((user.pk, typed, mrids)).encode()).hexdigest(),
+        defaults={"user": user, "name": name, "mrids": mrids, "typed": typed},
+    )
+    if is_new:
+        tasks.run_bulk_edit.defer(edit=edit.pk)
+    return edit
+
+
+@for_roles(*access.PROPOSERS)
+def queued(request: HttpRequest, number: int) -> HttpResponse:
+    edit = get_object_or_404(BulkEdit, user=user_of(request), pk=number)
+    if edit.is_running:
+        follow = reverse("workbench:bulk_progress", args=[number])
+        return page(request, "progress", f"Edit {len(edit.mrids):,} resources", job=edit, follow=follow)
+    if edit.change_request:
+        return _to_request(request, edit.change_request, edit.mrids, edit.left_out)
+    typed = QueryDict(edit.typed)
+    return _edit_page(request, edit.mrids, typed.get("field"), typed, ended=edit)
+
+
+@for_roles(*access.PROPOSERS)
+def progress(request: HttpRequest, number: int) -> HttpResponse:
+    return progress_of(BulkEdit.objects.filter(user=user_of(request)), number)
+
+
+def _to_request(
+    request: HttpRequest, proposed: ChangeRequest, mrids: list[str], left_out: Collection[str]
+) -> HttpResponse:
+    if proposed.status in (Status.DRAFT, Status.SUBMITTED):
+        say_saved(request, proposed)
     if left_out:
         named = ", ".join(sorted(left_out)[:MRIDS_NAMED])
         more = f" and {len(left_out) - MRIDS_NAMED:,} more" if len(left_out) > MRIDS_NAMED else ""
         messages.warning(request, f"Left out for their errors: {named}{more}.")
-    if same := len(mrids) - len(left_out) - proposed.change_count:
+    if (same := len(mrids) - len(left_out) - proposed.change_count) > 0:
         messages.info(request, f"The edit makes no difference to {same:,} of the resources.")
     return redirect(links.request_page(proposed.pk))
 

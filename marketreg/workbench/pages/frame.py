@@ -6,7 +6,8 @@ from typing import IO, Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.http import FileResponse, Http404, HttpRequest, HttpResponse
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404
 from django.template.response import TemplateResponse
 
 from marketreg.core.admin.base import user_of
@@ -37,6 +38,12 @@ def for_roles(*roles: str) -> Callable[[View], View]:
 def page(request: HttpRequest, name: str, title: str, **context: Any) -> HttpResponse:
     frame = {**admin.site.each_context(request), "title": title}
     return TemplateResponse(request, f"workbench/{name}.html", frame | context)
+
+
+def progress_of(jobs: Any, number: int) -> HttpResponse:
+    """What `workbench/progress.html` asks for while it waits."""
+    job = get_object_or_404(jobs.only("state", "step", "percent"), pk=number)
+    return JsonResponse({"running": job.is_running, "step": job.step, "percent": job.percent})
 
 
 def resource_of(request: HttpRequest) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
 
 from marketreg.core import cim
 from marketreg.core.admin.base import user_of
@@ -16,9 +17,9 @@ from marketreg.core.admin.widgets import as_typed
 from marketreg.core.deliveries import Overtaken, arrival_of
 from marketreg.core.findings import Finding, error
 from marketreg.workbench.imports import kept_findings, options, rejects, saved, steps
-from marketreg.workbench.models import Upload
+from marketreg.workbench.models import BulkEdit, Upload
 from marketreg.workbench.pages import mapping_form
-from marketreg.workbench.pages.frame import download, errors_of, for_roles, page
+from marketreg.workbench.pages.frame import download, errors_of, for_roles, page, progress_of
 from resources.admin import diffs
 from resources.admin.editor import TERMS
 from resources.admin.links import number_in
@@ -56,7 +57,8 @@ def start(request: HttpRequest) -> HttpResponse:
         chosen = mappings.filter(pk=number_in(request.POST.get("mapping", "")) or 0).first()
         return redirect("workbench:import", steps.begin(files, user=user, options=_typed(form), mapping=chosen).pk)
     uploads = _own(request).only("name", "size", "state", "created_at", "change_request").order_by("-pk")
-    context = {"uploads": uploads[:UPLOADS_LISTED], "mappings": mappings}
+    edits = BulkEdit.objects.filter(user=user).only("name", "state", "created_at", "change_request").order_by("-pk")
+    context = {"uploads": uploads[:UPLOADS_LISTED], "bulk_edits": edits[:UPLOADS_LISTED], "mappings": mappings}
     return page(
         request, "imports", "Import", options=list(map(form.row, options.OF_LAYOUT)), **context, **errors_of(form)
     )
@@ -64,8 +66,7 @@ def start(request: HttpRequest) -> HttpResponse:
 
 @for_roles(*steps.IMPORTERS)
 def progress(request: HttpRequest, number: int) -> HttpResponse:
-    upload = get_object_or_404(_own(request).only("state", "step", "percent"), pk=number)
-    return JsonResponse({"running": upload.is_running, "step": upload.step, "percent": upload.percent})
+    return progress_of(_own(request), number)
 
 
 def _findings(upload: Upload) -> list[Finding]:
@@ -87,7 +88,7 @@ def detail(request: HttpRequest, number: int) -> HttpResponse:
     upload = get_object_or_404(_own(request), pk=number)
     title = f"Import of {upload.name}"
     if upload.is_running:
-        return page(request, "import_progress", title, upload=upload)
+        return page(request, "progress", title, job=upload, follow=reverse("workbench:progress", args=[number]))
     findings = sorted(_findings(upload), key=lambda finding: not finding.is_error)
     errors = sum(finding.is_error for finding in findings)
     members = options.members()
