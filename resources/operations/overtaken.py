@@ -37,7 +37,7 @@ def spare_registrations(
         # Another participant's resource is refused later, with nothing said of its values.
         return timeline.at(moment(proposal)) if timeline and terms.covers(timeline, moment(proposal)) else None
 
-    edits = _by_member(_approved_since(_differing(proposals, current), delivery, terms.now))
+    edits = _by_member(_approved_since(_differing(proposals, current), delivery))
     edited = {mrid for mrid, _ in edits}
     return [
         _spare(each, held, schema_for(held["resource_class"]), edits, delivery, moment(each))
@@ -79,15 +79,15 @@ def _by_member(edits: Iterable[Edit]) -> Edits:
     return found
 
 
-def _approved_since(mrids: Collection[str], delivery: Delivery, now: datetime) -> Iterable[Edit]:
-    """A change that was approved before the delivery first came, and has taken effect since, is later than it too."""
+def _approved_since(mrids: Collection[str], delivery: Delivery) -> Iterable[Edit]:
+    """A change that was approved before the delivery first came, and takes effect after that, is later than it too."""
     if not mrids:
         return
     since = _cut_off(delivery)
     is_later = (
         Q(request__decided_at__gt=since)
-        | Q(effective_from__range=(since, now))
-        | Q(effective_from=None, request__effective_from__range=(since, now))
+        | Q(effective_from__gt=since)
+        | Q(effective_from=None, request__effective_from__gt=since)
     )
     applied = ResourceChange.objects.filter(request__status__in=(Status.APPROVED, Status.LOADED))
     changes = list(applied.filter(is_later, mrid__among=mrids).order_by("pk"))
@@ -99,9 +99,8 @@ def _approved_since(mrids: Collection[str], delivery: Delivery, now: datetime) -
     for change in changes:
         decided_at, date, hashes = by_id[change.request_id]
         date = change.effective_from or date
-        at = date if date and decided_at < date <= now else decided_at
         for name in change.after:
-            yield Edit(change.mrid, name, at, change.before.get(name), frozenset(hashes), date)
+            yield Edit(change.mrid, name, decided_at, change.before.get(name), frozenset(hashes), date)
 
 
 def _spare(
@@ -110,11 +109,11 @@ def _spare(
     file, values, findings = delivery.at(proposal.place), {}, list(proposal.findings)
     for name, value in proposal.values.items():
         later = [
-            (edit, why)
+            (edit._replace(at=at), why)
             for edit in edits.get((proposal.mrid, name), ())
-            if file.fingerprint not in edit.files
-            and (edit.effective_from is None or edit.effective_from <= moment)
-            and (why := file.overtaken_by(edit.at))
+            if file.fingerprint not in edit.files and (edit.effective_from or moment) <= moment
+            for at in (edit.at, edit.effective_from)
+            if at and (why := file.overtaken_by(at))
         ]
         if not later or value == held.get(name):
             values[name] = value
