@@ -11,7 +11,7 @@ from pathlib import Path
 
 import django
 
-PARTS = ("registry", "bids", "dispatch", "pages", "rush")
+PARTS = ("registry", "bids", "dispatch", "pages", "rush", "busy")
 
 
 def main() -> None:
@@ -33,7 +33,7 @@ def run(folder: Path, parts: set[str], shrink: int) -> None:
     from django.db import connection
     from django.utils import timezone
 
-    from benchmarks import pages, paths, rush
+    from benchmarks import busy, pages, paths, rush
     from benchmarks.measuring import heading, row
     from marketreg import installation
 
@@ -76,6 +76,8 @@ def run(folder: Path, parts: set[str], shrink: int) -> None:
         pages.run(bench, day_end - timedelta(minutes=5))
     if "rush" in parts:
         rush.run(bench, 60 // shrink)
+    if "busy" in parts:
+        busy.run(bench, 60 // shrink)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,6 @@ from tests.bids.making import open_day
 from tests.dispatching.making import dot, instruct
 from tests.journals.samples import least
 
-# An entry of these is nothing but its key, so no other can replace it.
-ALL_KEY = ["auxiliary-objects"]
 WHEN = "2026-03-01T10:05:00-08:00"
 
 
@@ -69,8 +67,10 @@ def _bid(kind, resource, **more):
 
 def _result(kind):
     free = {name: field for name, field in kind.editable.items() if name not in kind.model.natural_key}
-    name = next(name for name, field in free.items() if isinstance(field, cim.Bounded | cim.Text) and not field.choices)
-    values = ("one", "two", "three") if isinstance(free[name], cim.Text) else (11, 22, 33)
+    plain = [name for name, field in free.items() if isinstance(field, cim.Bounded | cim.Text) and not field.choices]
+    name, values = "interval_end_time", tuple(f"2026-12-0{day}T00:00:00-08:00" for day in (1, 2, 3))
+    if plain:
+        name, values = plain[0], ("one", "two", "three") if isinstance(free[plain[0]], cim.Text) else (11, 22, 33)
     return Sample(kind.name, "dispatcher", lambda: least(kind), name, values, is_like_another=kind.name != "awards")
 
 
@@ -90,5 +90,5 @@ SAMPLES = [
         prepare=lambda: instruct(dot(WHEN, 50, "IMP")),
     ),
     Sample(TRADES.name, "participant", lambda: least(TRADES), "trade_quantity"),
-    *[_result(kind) for kind in RESULTS if kind.name not in ALL_KEY],
+    *[_result(kind) for kind in RESULTS],
 ]

@@ -15,7 +15,7 @@ from marketreg.workbench.imports.options import importable
 from resources.models import ChangeRequest
 from resources.operations import approval
 from tests.clients import counts, import_files, written
-from tests.deliveries.samples import ALL_KEY, SAMPLES
+from tests.deliveries.samples import SAMPLES
 from tests.factories import participant_user, rules, staff
 from tests.workbench.test_import import Importing
 
@@ -72,8 +72,7 @@ def said(report):
 
 
 def test_every_kind_that_can_be_written_has_a_sample(market):
-    assert sorted([*ALL_KEY, *(sample.kind for sample in SAMPLES)]) == sorted(kind.name for kind in importable())
-    assert all(set(KINDS[name].editable) == set(KINDS[name].model.natural_key) for name in ALL_KEY)
+    assert sorted(sample.kind for sample in SAMPLES) == sorted(kind.name for kind in importable())
 
 
 @every_kind

@@ -14,10 +14,12 @@ from marketreg.workbench.imports import running, steps
 from marketreg.workbench.models import Upload
 from resources.models import ChangeRequest, Pnode
 from tests.bids.making import DAY, at, open_day, row, send, standing_prices, states
+from tests.bids.test_life_cycle import THERMAL
 from tests.clients import Api, counts, import_files, written
 from tests.dispatching.making import stored
 from tests.factories import change, load, participant_user, registered, rules, staff, unit
 from tests.files.exports import exported
+from tests.releases.clock import running_from
 from tests.workbench.test_import import Importing
 
 FLEET = "mrid,name,maximum_operating_limit\nU1,One,200\nU2,Two,300\n"
@@ -96,21 +98,19 @@ def test_a_cancellation_is_judged_by_when_it_reached_the_server(trader):
 
 
 def test_an_upload_is_judged_by_when_submit_was_pressed_and_replaces_the_bid_generated_meanwhile(trader, monkeypatch):
-    change(unit(must_offer_flag=True, unit_type="WIND", operating_maintenance_cost=2))
+    load(unit(must_offer_flag=True, **THERMAL))
     monkeypatch.setattr(steps, "MOST_BYTES_AT_ONCE", 10)
-    monkeypatch.setattr(timezone, "now", at("2090-06-14 09:58"))
-    importing = Importing(trader, bid_table(40, DAY))
-    running.run(importing.upload.pk)
-    monkeypatch.setattr(timezone, "now", at("2090-06-14 09:59"))
-    importing.press("_submit")
+    with running_from("2090-06-14T09:50-07:00"):
+        importing = Importing(trader, bid_table(40, DAY))
+        running.run(importing.upload.pk)
+        importing.press("_submit")
     assert importing.upload.state == Upload.State.SUBMITTING
-
-    monkeypatch.setattr(timezone, "now", after_the_gate := at("2090-06-14 10:30"))
-    must_offer.generate(after_the_gate)
-    assert standing_prices(f"{DAY} 08:00")["G1"] != 40
-    running.run(importing.upload.pk)
+    with running_from("2090-06-14T10:30-07:00"):
+        must_offer.generate()
+        assert standing_prices(f"{DAY} 08:00")["G1"] == 44
+        running.run(importing.upload.pk)
     assert (importing.counts(), standing_prices(f"{DAY} 08:00")["G1"]) == ((0, 1, 0, 0), 40)
-    assert ResourceBid.objects.get(created_iso=False).received_at == at("2090-06-14 09:59")()
+    assert ResourceBid.objects.get(created_iso=False).received_at == importing.upload.submitted_at
 
 
 def test_a_bid_is_judged_again_if_its_registration_changes_before_it_is_stored(trader, monkeypatch):
