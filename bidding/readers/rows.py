@@ -23,6 +23,8 @@ from marketreg.core.values import BadValue, quoted
 POINT_NAMES = [(f"mw_{number}", f"price_{number}") for number in range(1, MOST_SEGMENTS + 1)]
 _POINT_COLUMNS = frozenset(name for pair in POINT_NAMES for name in pair)
 ENERGY = Product.ENERGY.value
+# A real-time row for a week makes 168 bids, so a small file could otherwise make millions.
+MOST_CUTS = 200_000
 TIMES = ("start_time", "stop_time")
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2999
 
@@ -107,12 +109,20 @@ def offers_of(records: Iterable[Record], calendar: Calendar, model: Any = None) 
     # A row that cannot be placed may belong to any bid of its resource, and so spoils them all.
     strays: dict[str | None, list[Finding]] = defaultdict(list)
     slots: dict[tuple[str, datetime], tuple[datetime, datetime]] = {}
+    cuts = 0
     for row in rows:
         values = row.values
         if _lacks(row, "resource", "market_type") or not values.keys() >= set(TIMES):
             strays[values.get("resource")] += row.findings
             continue
         start, last = values["start_time"], values["stop_time"]
+        if cuts > MOST_CUTS and last > calendar.slot(values["market_type"], start)[1]:
+            message = f"Long rows have been cut into {MOST_CUTS:,} further bids already. Send this one separately."
+            strays[values["resource"]] += [
+                *row.findings,
+                error("bid.period", message).about(values["resource"], row.place),
+            ]
+            continue
         while True:
             key = values["market_type"], start
             slot = slots.get(key) or slots.setdefault(key, calendar.slot(*key))
@@ -126,7 +136,7 @@ def offers_of(records: Iterable[Record], calendar: Calendar, model: Any = None) 
             groups[values["resource"], values["market_type"], slot[0], values.get("mrid")].append(piece)
             if stop >= last:
                 break
-            start = stop
+            start, cuts = stop, cuts + 1
     offers = [_offer(group, model) for group in groups.values()]
     first_of: dict[str | None, Offer] = {}
     for offer in offers:

@@ -8,7 +8,7 @@ from bidding import queries
 from bidding.models import ProductBid
 from bidding.offers import points_text
 from bidding.operations import lifecycle, must_offer
-from bidding.readers import documents
+from bidding.readers import documents, rows
 from marketreg.core import exact_json
 from marketreg.core.findings import Refused
 from marketreg.core.schema import schema_of
@@ -118,3 +118,15 @@ def test_a_curve_is_read_alike_after_its_numbers_have_been_seen(sent, taken):
     else:
         with pytest.raises(BadValue):
             parser.points(member, exact_json.loads(sent))
+
+
+def test_long_rows_are_cut_into_only_so_many_bids(trader, monkeypatch):
+    monkeypatch.setattr(rows, "MOST_CUTS", 2)
+    long = {"market_type": "RTM", "start": "08:00", "stop": "12:00"}
+    verdicts = send(trader, row(**long), row("G2", **long), row("L1"))
+    assert [(each.offer.resource, each.outcome) for each in verdicts] == [
+        *[("G1", "created")] * 4,
+        ("G2", "refused"),
+        ("L1", "created"),
+    ]
+    assert "Send this one separately" in verdicts[4].findings[0].message
