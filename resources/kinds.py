@@ -11,7 +11,7 @@ from marketreg.core import cim
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import Who
-from resources import access, models, queries
+from resources import access, batteries, models, queries
 from resources.timeline import schema_for
 
 PERIOD = cim.detached(
@@ -43,14 +43,20 @@ class ResourceKind(Kind):
 
     @cached_property
     def columns(self) -> dict[str, cim.Member]:
-        return {name: member for kind in self.classes for name, member in schema_for(kind).members.items()} | PERIOD
+        schemas = [schema_for(kind) for kind in self.classes]
+        stored = {name: member for schema in schemas for name, member in schema.members.items()}
+        return stored | PERIOD | {name: member for schema in schemas for name, member in schema.served_with.items()}
 
     @cached_property
     def comparable(self) -> dict[str, cim.Member]:
-        return self.schema.fields | PERIOD
+        return self.schema.fields | PERIOD | self.schema.served_with
+
+    def annotated(self, states: QuerySet[Any]) -> QuerySet[Any]:
+        """With the members that are worked out, so that they can be filtered and ordered by."""
+        return states.annotate(is_battery=batteries.in_query()) if "is_battery" in self.comparable else states
 
     def visible(self, user: Who, *, as_of: datetime | None = None, known_at: datetime | None = None) -> QuerySet[Any]:
-        return access.narrow(self.model.states.at(as_of, known_at), user, "market_participant")
+        return access.narrow(self.annotated(self.model.states.at(as_of, known_at)), user, "market_participant")
 
     def slim(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         return queryset.values_list("pk", "mrid", "resource_class", *queryset.query.annotation_select, named=True)
@@ -60,6 +66,8 @@ class ResourceKind(Kind):
         records = [schema_for(row.resource_class).whole(states[row.pk]) for row in rows]
         for record, row in zip(records, rows, strict=True):
             record["valid_from"], record["valid_to"] = row.valid_from, row.valid_to
+            if "unit_type" in record:
+                record["is_battery"] = batteries.is_battery(record)
         return records
 
 

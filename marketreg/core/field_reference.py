@@ -22,6 +22,7 @@ _TYPES = (
     (cim.Number, "number"),
     (cim.YesNo, "yes or no"),
     (cim.DateTime, "time"),
+    (cim.MonthDay, "month and day"),
     (models.DateField, "date"),
     (cim.Document, "JSON"),
 )

@@ -7,7 +7,7 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.findings import Refused
 from marketreg.core.models import Role, User
 from marketreg.core.values import local, start_of_day
-from marketreg.demo import fleet
+from marketreg.demo import capabilities, fleet
 from marketreg.workbench import attachments, quality
 from resources import access, queries
 from resources.models import Affiliation, ChangeRequest, RegisteredGenerator
@@ -56,7 +56,11 @@ class Story:
             approval.approve(request, user=self.users[stage["role"]], clock=lambda: self.day(day) + timedelta(hours=14))
 
     def load(self) -> None:
-        intake = Intake(references=list(fleet.references()), registrations=list(fleet.Fleet().resources()))
+        intake = Intake(
+            references=list(fleet.references()),
+        )
+        for proposal in capabilities.added_to(fleet.Fleet().resources()):
+            intake.add(proposal)
         options = ImportOptions(reason="Migration from the previous registry")
         report = imports.store(intake, [], options, clock=lambda: self.day(-730))
         if report.refused:
@@ -141,7 +145,12 @@ class Story:
         attachments.attach(tested, "performance-test.csv", report, user=self.users[Role.REGISTRAR])
         site = {"market_participant": "ISTHMUS", "pnode": "N110", "unit_type": "OTHR", "registration_status": "Planned"}
         battery = generator(
-            "BS11_1", name="Quarry Battery", minimum_operating_limit=-80, maximum_operating_limit=80, **site
+            "BS11_1",
+            name="Quarry Battery",
+            minimum_operating_limit=-80,
+            maximum_operating_limit=80,
+            rated_energy=320,
+            **site,
         )
         self.ask(-1, "New battery", battery)
         self.ask(-1, "Winter ratings, in preparation", scaled("GT10_2", maximum_operating_limit=1.06), submit=False)

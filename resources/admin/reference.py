@@ -16,6 +16,7 @@ from marketreg.core.findings import Refused
 from marketreg.core.schema import without_blanks
 from marketreg.core.values import quoted
 from resources import access, models
+from resources.admin import plant
 from resources.kinds import REFERENCE_KINDS
 from resources.operations import reference
 from resources.proposals import Intent, Proposal
@@ -23,6 +24,11 @@ from resources.proposals import Intent, Proposal
 
 class ReferenceAdmin(KindAdmin, AuditedAdmin):
     editors = access.REFERENCE_EDITORS
+    template = "marketreg/record.html"
+
+    def related(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
+        """What a stored record's page shows beside its fields."""
+        return {}
 
     def get_urls(self) -> list[Any]:
         prefix = f"{self.opts.app_label}_{self.opts.model_name}"
@@ -64,9 +70,8 @@ class ReferenceAdmin(KindAdmin, AuditedAdmin):
         title = str(obj) if obj else f"New {self.opts.verbose_name}"
         order = dict.fromkeys(field.section for field in self.kind.schema.fields.values())
         sections = form.sections(list(order), editable=editable)
-        return self.page(
-            request, "marketreg/record.html", title, original=obj, form=form, sections=sections, editable=editable
-        )
+        shown = {"form": form, "sections": sections, "editable": editable} | (self.related(request, obj) if obj else {})
+        return self.page(request, self.template, title, original=obj, **shown)
 
     def _save(self, request: HttpRequest, form: RecordForm, obj: Any) -> bool:
         values = form.edits
@@ -84,13 +89,20 @@ class ReferenceAdmin(KindAdmin, AuditedAdmin):
         return True
 
 
+class PlantAdmin(ReferenceAdmin):
+    template = "resources/plant.html"
+
+    def related(self, request: HttpRequest, obj: Any) -> dict[str, Any]:
+        return plant.context(obj.mrid, user_of(request))
+
+
 for kind in REFERENCE_KINDS:
     listed = [
         name
         for name, field in kind.schema.fields.items()
         if not (field.minor or isinstance(field, Links) or name in ("alias_name", "description"))
     ]
-    ReferenceAdmin.serve(kind, columns=tuple(listed[:5]))
+    (PlantAdmin if kind.model is models.CombinedCyclePlant else ReferenceAdmin).serve(kind, columns=tuple(listed[:5]))
 
 _COMMON = (models.MarketParticipant, models.SchedulingCoordinator, models.Pnode, index.LINK)
 sidebar.add("Reference data", 80, dict.fromkeys(_COMMON), collapsed=True)

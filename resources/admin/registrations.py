@@ -15,13 +15,14 @@ from marketreg.core.admin.lists import KindAdmin, mrid_filter
 from marketreg.core.admin.paging import KeysFirst, searched_once
 from marketreg.core.models import User
 from resources import access, models, queries
-from resources.admin import links
+from resources.admin import links, unit_types
 from resources.admin.editor import Editor
-from resources.kinds import KIND_OF
+from resources.kinds import KIND_OF, ResourceKind
 from resources.timeline import schema_for
 
 
 class ResourceAdmin(KindAdmin):
+    kind: ClassVar[ResourceKind]
     editors = access.PROPOSERS
     ordering = ("mrid",)
     search_help_text = "Search by mrid, name, participant, node or former reference"
@@ -30,10 +31,13 @@ class ResourceAdmin(KindAdmin):
     more_columns: ClassVar[list[Any]] = []
 
     def get_list_display(self, request: HttpRequest) -> list[Any]:
-        return [*super().get_list_display(request), *self.more_columns]
+        own = zip(self.columns, super().get_list_display(request), strict=True)
+        return [*(unit_types.unit_type if name == "unit_type" else cell for name, cell in own), *self.more_columns]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return access.narrow(self.model.states.present_or_first(), user_of(request), "market_participant")
+        return access.narrow(
+            self.kind.annotated(self.model.states.present_or_first()), user_of(request), "market_participant"
+        )
 
     def get_paginator(self, request: HttpRequest, queryset: QuerySet[Any], *args: Any, **kwargs: Any) -> KeysFirst:
         return KeysFirst(queryset.only(*self.columns), *args, **kwargs)
@@ -123,8 +127,12 @@ _GENERATOR = ("unit_type", "fuel_source", "minimum_operating_limit", "maximum_op
 
 for model, columns, filters in (
     (models.RegisteredResource, ("resource_class", "pnode"), (("resource_class", ClassFilter),)),
-    (models.RegisteredGenerator, _GENERATOR, ("unit_type", "fuel_source")),
-    (models.CombinedCycleConfiguration, ("combined_cycle_operating_mode", *_GENERATOR[2:]), ()),
+    (models.RegisteredGenerator, _GENERATOR, (unit_types.UnitTypeFilter, "fuel_source")),
+    (
+        models.CombinedCycleConfiguration,
+        ("combined_cycle_plant", "combined_cycle_operating_mode", *_GENERATOR[2:]),
+        (mrid_filter("combined_cycle_plant", "plant"),),
+    ),
     (models.RegisteredLoad, ("pnode", "maximum_consumption"), ()),
     (models.RegisteredInterTie, ("pnode", "direction", "energy_product_type"), ("direction",)),
     (models.RegisteredDistributedResource, ("aggregate_node", "distributed_resource_type"), ()),
@@ -145,5 +153,6 @@ sidebar.add(
         models.RegisteredInterTie: "swap_horiz",
         models.RegisteredDistributedResource: "solar_power",
         models.CombinedCycleConfiguration: "sync",
+        models.CombinedCyclePlant: "account_tree",
     },
 )

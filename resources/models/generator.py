@@ -21,7 +21,13 @@ from resources.models.sections import (
 
 @immutable
 class RegisteredGenerator(RegisteredResource):
-    """A generating unit registered to take part in the market. Storage is one whose minimum is negative."""
+    """A generating unit registered to take part in the market. A battery is one that charges at negative output."""
+
+    served_with = cim.detached(
+        is_battery=cim.Boolean(
+            None, "Of a generator: whether it is a battery, as its other fields show.", editable=False
+        )
+    )
 
     unit_type = cim.Choice("unitType", "Its prime mover.", choices=enums.UnitType)
     resource_sub_type = cim.Text("resourceSubType", "A finer type, for settlement or scheduling.")

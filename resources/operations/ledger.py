@@ -101,7 +101,7 @@ def file_warnings(stored: Iterable[Finding], changes: Sequence[Change]) -> list[
 def sum_up(request: ChangeRequest, changes: Sequence[Change]) -> None:
     request.change_count = len(changes)
     request.first_mrid = changes[0].mrid if changes else None
-    request.field_tallies = tally.by_field(changes)
+    request.field_tallies = tally.by_field(changes, request.effective_from)
 
 
 def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:

@@ -12,6 +12,7 @@ from marketreg.core.findings import Finding, error, warning
 from marketreg.core.values import local, quoted, show_time
 from resources import access, queries
 from resources.models import Resource
+from resources.operations import plant_checks
 from resources.proposals import Change, Proposal
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import START_OF_TIME, Registration, Timeline, schema_for
@@ -91,6 +92,9 @@ def rehearse(changes: Sequence[Change], stored: dict[str, Timeline], terms: Term
             result.findings.append(duplicate(mrid, taken[mrid.lower()]).about(mrid, own[0].place))
         else:
             _rehearse_one(stored.get(mrid) or Timeline(mrid, own[0].resource_class), own, terms, result)
+    of_plants = [each for each in changes if plant_checks.bears_on_plant(each) and each.mrid in result.timelines]
+    dated = [(terms.moment(each.effective_from, result.timelines[each.mrid]), each) for each in of_plants]
+    result.findings += plant_checks.findings(dated, result.timelines, terms.owners)
     return result
 
 

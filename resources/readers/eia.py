@@ -28,6 +28,8 @@ COLUMNS = {
     "Generator ID": column(cim.Text(max_length=40), "Generator ID"),
     "nameplate_capacity": column(cim.Number(), "Nameplate Capacity (MW)"),
     "max_dependable_cap": column(cim.Number(), "Net Summer Capacity (MW)"),
+    "Net Winter Capacity (MW)": column(cim.Number(), "Net Winter Capacity (MW)"),
+    "rated_energy": column(cim.Number(), "Nameplate Energy Capacity (MWh)"),
     "resource_sub_type": column(NAME, "Technology"),
     "fuel_source": column(CODE, "Energy Source Code"),
     "unit_type": column(CODE, "Prime Mover Code"),
@@ -73,6 +75,8 @@ FUELS = {
     }.items()
     for code in codes.split()
 }
+# The peak periods for which EIA defines each capacity, by the column that holds it.
+SEASONS = {"max_dependable_cap": ("06-01", "09-30"), "Net Winter Capacity (MW)": ("12-01", "02-29")}
 OUT_OF_SERVICE = ("(OS)", "(OA)")
 
 
@@ -139,7 +143,14 @@ def _generator(record: Record, status: RegistrationStatus) -> Values:
         "registration_status": status.value,
         "unit_type": translate(record, "unit_type", UNIT_TYPES, UnitType.OTHER),
         "fuel_source": translate(record, "fuel_source", FUELS, FuelSource.OTHER),
+        # A 0 is a unit with no store.
+        "rated_energy": row.get("rated_energy") or None,
     }
+    if all(row.get(name) is not None for name in SEASONS):
+        values["seasonal_limits"] = [
+            {"first_day": first, "last_day": last, "maximum_operating_limit": row[name]}
+            for name, (first, last) in SEASONS.items()
+        ]
     if 1800 <= (row.get("Year") or 0) <= 2200:
         # The form writes 0, 88 or 99 for a month that nobody knows.
         month = row["Month"] if 1 <= (row.get("Month") or 0) <= 12 else 1

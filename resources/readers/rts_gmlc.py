@@ -51,6 +51,7 @@ GENERATOR_COLUMNS = {
         header: column(NUMBER, header)
         for header in (
             "Pump Load MW",
+            "Storage Roundtrip Efficiency",
             "HR_avg_0",
             *(f"HR_incr_{number}" for number in range(1, 10)),
             *(f"Start Time {heat} Hr" for heat in HEATS),
@@ -121,6 +122,9 @@ def _generator(record: Record) -> Values:
         values[name] = row[name] * 60
     if row.get("Pump Load MW"):
         values["minimum_operating_limit"] = -row["Pump Load MW"]
+    if round_trip := row.get("Storage Roundtrip Efficiency"):
+        # The file does not say where the loss falls. Taking it all on charging keeps the round trip exact.
+        values["charge_efficiency"], values["discharge_efficiency"] = round_trip, 100
     if values["unit_type"] in THERMAL:
         values |= _running_costs(row) | _starts(row, record)
     else:

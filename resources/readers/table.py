@@ -195,7 +195,7 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
 
 def _class_with(members: Iterable[str], parent: Any) -> Any:
     """The most general class under `parent` that has all these members; failing that, `parent`."""
-    needed = set(members) - {"effective_from", *PERIOD}
+    needed = set(members) - {"is_battery", "effective_from", *PERIOD}
     candidates = (parent, *(model for model in RESOURCE_CLASSES.values() if issubclass(model, parent)))
     return next((model for model in candidates if needed <= schema_of(model).members.keys()), parent)
 

@@ -1,12 +1,15 @@
 """Rules about a generator's seasons."""
 
 from collections.abc import Iterator
+from datetime import date
 from itertools import combinations
 
+from marketreg.core.cim import MonthDay
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
 from marketreg.core.schema import Values
 from marketreg.core.values import plain
+from resources.limits import Season
 from resources.rules.book import registration_rules
 from resources.timeline import Registration
 
@@ -17,8 +20,7 @@ LEAP_DAY = "02-29"
 
 
 def _covers(season: Values, day: str) -> bool:
-    first, last = season["first_day"], season["last_day"]
-    return bool(first <= day <= last if first <= last else day >= first or day <= last)
+    return Season.of(season).covers(date.fromisoformat(f"{MonthDay.LEAP_YEAR}-{day}"))
 
 
 def _days(season: Values) -> str:

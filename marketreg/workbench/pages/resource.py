@@ -15,7 +15,7 @@ from marketreg.core.schema import Schema, Values
 from marketreg.core.values import plain
 from marketreg.workbench import quality, trading, versions
 from marketreg.workbench.pages.frame import for_roles, page, resource_of
-from resources import access, queries
+from resources import access, batteries, queries
 from resources.admin.curves import curve_chart, is_curve
 from resources.timeline import START_OF_TIME, schema_for
 
@@ -23,10 +23,13 @@ WHEN = cim.detached(as_of=cim.DateTime(None, "Blank for now.", verbose_name="as 
 KEY_FIGURES = (
     *("market_participant", "pnode", "aggregate_node", "mkt_connectivity_node", "unit_type", "fuel_source"),
     *("direction", "energy_product_type", "distributed_resource_type", "combined_cycle_operating_mode"),
-    *("minimum_operating_limit", "maximum_operating_limit", "maximum_consumption", "nameplate_capacity"),
+    *("combined_cycle_plant", "minimum_operating_limit", "maximum_operating_limit", "maximum_consumption"),
+    *("nameplate_capacity", "rated_energy", "minimum_stored_energy", "charge_efficiency", "discharge_efficiency"),
+    *("min_pumping_level", "max_pumping_level"),
     *("energy_up_ramp_rate", "energy_down_ramp_rate", "min_on_time", "min_off_time", "cold_start_time"),
     *("min_load_cost", "operating_maintenance_cost", "dispatchable", "must_offer_flag"),
 )
+KEY_PARTS = ("seasonal_limits", "transitions")
 VERSIONS_SHOWN = 30
 
 
@@ -64,12 +67,17 @@ def overview(request: HttpRequest) -> HttpResponse:
 
 def _described(schema: Schema, unit: Values) -> dict[str, Any]:
     curves = [member for name, member in schema.members.items() if name in unit and is_curve(member)]
+    # A word that is no literal of the unit type is shown as it is.
+    described = unit | {"unit_type": batteries.LABEL} if batteries.is_battery(unit) else unit
     return {
         "unit": unit,
+        "parts": [
+            (schema.parts[name].label, shown(schema.parts[name], unit[name])) for name in KEY_PARTS if name in unit
+        ],
         "figures": [
-            (schema.members[name].label, shown_linked(schema.members[name], unit[name]))
+            (schema.members[name].label, shown_linked(schema.members[name], described[name]))
             for name in KEY_FIGURES
-            if name in unit
+            if name in described
         ],
         "range": _operating_range(unit),
         "curves": [(part, curve_chart(part.name, part, {"": unit}), shown(part, unit[part.name])) for part in curves],

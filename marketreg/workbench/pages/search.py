@@ -18,7 +18,13 @@ from resources.kinds import KIND_OF, ResourceKind
 
 RESOURCES_PER_PAGE = 25
 OTHERS_SHOWN = 8
-OTHERS = (models.MarketParticipant, models.Pnode, models.AggregateNode, models.MktConnectivityNode)
+OTHERS = (
+    models.MarketParticipant,
+    models.Pnode,
+    models.AggregateNode,
+    models.MktConnectivityNode,
+    models.CombinedCyclePlant,
+)
 
 
 class Searched(ResourceKind):
