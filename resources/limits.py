@@ -119,7 +119,7 @@ class Registered:
             unit.get("registration_status") == RegistrationStatus.ACTIVE,
             tuple(map(Season.of, unit.get("seasonal_limits") or ())),
             Storage.of(unit),
-            Range(-pump, ZERO) if pump else None,
+            Range(-pump, ZERO - (unit.get("min_pumping_level") or ZERO)) if pump else None,
         )
 
     def season_on(self, trading_date: date) -> Season | None:
@@ -262,14 +262,13 @@ def _narrowed(available: Limits, least: Decimal | None, most: Decimal | None, so
     """A range that lies wholly outside what is available is held to the nearer end of that."""
     limits, pump = available, available.pumping
     if pump and least is not None:
-        pump = Range(_within(least, pump.low, pump.high), pump.high) if least < 0 else None
-        limits = replace(limits, pumping=pump)
+        offers_to_pump = least < 0 and least <= pump.high
+        limits = replace(limits, pumping=Range(max(least, pump.low), pump.high) if offers_to_pump else None)
     if most is not None and most < 0 and available.pumping:
         # Nothing but pumping is left.
-        floor = available.lowest
-        low, high = (_within(mw, floor, None) for mw in (available.pumping.low if least is None else least, most))
+        low, high = available.nearest(available.pumping.low if least is None else least), available.nearest(most)
         limits = replace(limits, minimum=low, maximum=high, maximum_set_by=source, pumping=None)
-        return _in_order(limits if low == floor else replace(limits, minimum_set_by=Source.BID))
+        return _in_order(limits if low == available.lowest else replace(limits, minimum_set_by=Source.BID))
     if least is not None and (limits.minimum is None or least > limits.minimum):
         limits = replace(limits, minimum=least, minimum_set_by=Source.BID)
     if most is not None and (limits.maximum is None or most < limits.maximum):

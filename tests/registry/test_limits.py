@@ -120,6 +120,15 @@ def test_a_pump_turbine_generates_stands_idle_or_pumps():
     assert limits(PUMP, leaves=(0,)).lowest == 0
 
 
+def test_a_pump_runs_between_its_levels():
+    unit = Registered.of({"registration_status": "Active", "min_pumping_level": 80, "max_pumping_level": 100})
+    unit = replace(UNIT, pumping=unit.pumping)
+    assert [limits(unit).nearest(Decimal(mw)) for mw in (-120, -90, -10)] == [-100, -90, -80]
+    assert limits(unit, bid=between(-40, 150)).pumping is None
+    only_pumping = limits(unit, bid=between(-100, -40))
+    assert (only_pumping.minimum, only_pumping.maximum) == (-100, -80)
+
+
 def test_what_each_class_registers():
     active = {"registration_status": "Active"}
     assert Registered.of(active | {"resource_class": "RegisteredLoad", "maximum_consumption": 90}) == Registered(0, 90)
@@ -141,11 +150,13 @@ def test_stored_energy_gains_and_loses_by_its_efficiencies():
 def test_a_bid_never_widens_what_is_available():
     chance = random.Random(13)
 
+    others = [replace(PUMP, minimum=Decimal(-120)), replace(PUMP, pumping=Range(Decimal(-100), Decimal(-80)))]
+
     def mw():
         return chance.choice([None, Decimal(0), Decimal(chance.randrange(-150, 260, 10))])
 
     for _ in range(3000):
-        unit = chance.choice([UNIT, SUMMER, BATTERY, PUMP, replace(PUMP, minimum=Decimal(-120))])
+        unit = chance.choice([UNIT, SUMMER, BATTERY, PUMP, *others])
         leaves = chance.sample([0, 30, 120, 250], chance.randrange(3))
         bid = between(mw(), mw(), self_sched_mw=mw(), max_emergency_mw=mw(), operating_mode=chance.choice("CFMU"))
         available, narrowed = limits(unit, leaves), limits(unit, leaves, bid, emergency=chance.random() < 0.2)
