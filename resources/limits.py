@@ -224,7 +224,7 @@ def limits_at(
     if not registered.is_active:
         return Limits(ZERO, ZERO, Source.STATUS, Source.STATUS)
     limits = Limits(registered.minimum, registered.maximum, pumping=registered.pumping)
-    if registered.seasons and (season := registered.season_on(calendar.day_of(moment))):
+    if registered.seasons and (season := registered.season_on(_trading_date(moment, calendar))):
         limits = _in_season(limits, season)
     if in_force := [derate for derate in derates if derate.holds_at(moment)]:
         limits = _derated(limits, min(in_force, key=lambda derate: (derate.available_mw, derate.outage)))
@@ -238,6 +238,14 @@ def limits_at(
         # With no emergency maximum, all that is available may be called on, if that is known.
         most, source = next(iter(_stated(bid.emergency_maximum, limits.maximum, most)), None), Source.EMERGENCY
     return _narrowed(limits, least, most, source)
+
+
+def _trading_date(moment: datetime, calendar: Calendar) -> date:
+    try:
+        return calendar.day_of(moment)
+    except OverflowError:
+        # The first or the last day that a date can hold.
+        return moment.date()
 
 
 def _in_season(limits: Limits, season: Season) -> Limits:

@@ -159,6 +159,7 @@ class GeneratingBid(ResourceBid):
         "maxEmergencyMW", "Highest output in an emergency.", section=LIMITS, signed=True
     )
     installed_capacity = fields.ActivePower("installedCapacity", "The capacity that stands behind it.", section=LIMITS)
+    initial_stored_energy = fields.Energy(None, "For storage: what it holds when the bid begins.", section=LIMITS)
     raise_ramp_rate = fields.RampRate("raiseRampRate", "How fast output may rise.", section=LIMITS)
     lower_ramp_rate = fields.RampRate("lowerRampRate", "How fast output may fall.", section=LIMITS)
     ramp_curve_type = fields.Count(

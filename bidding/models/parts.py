@@ -61,6 +61,9 @@ class ProductBid(models.Model):
     drop_ramp_rate = fields.RampRate()
     pick_up_ramp_rate = fields.RampRate()
 
+    minimum_stored_energy = fields.Energy(None, "For storage: the least that it must hold when the period ends.")
+    maximum_stored_energy = fields.Energy(None, "The most that it may hold then.")
+
 
 @immutable
 class RampRateCurve(Curve):

@@ -2,6 +2,7 @@
 
 from marketreg.core.api.views import KindEndpoint, Router
 from resources import kinds
+from resources.api.availability import AvailabilityEndpoint
 from resources.api.history import REQUESTS, VERSIONS
 from resources.api.records import ReferenceEndpoint, ResourceEndpoint
 from resources.api.requests import RequestEndpoint
@@ -12,6 +13,7 @@ def add_routes(router: Router) -> None:
     for resource_kind in kinds.RESOURCE_KINDS:
         ResourceEndpoint.serve(router, resource_kind)
     KindEndpoint.serve(router, VERSIONS)
+    router.register("availability", AvailabilityEndpoint, basename="availability")
     RequestEndpoint.serve(router, REQUESTS)
     for reference_kind in kinds.REFERENCE_KINDS:
         ReferenceEndpoint.serve(router, reference_kind)

@@ -64,7 +64,7 @@ TABLE = [
     (f"POST {BIDS}-list", ADMIN | OWNER | RIVAL),
     (f"POST {BIDS}-(cancel|copy)", OWNER),
     ("POST trades-list", ADMIN | OWNER | RIVAL),
-    ("GET (standing-bids|must-offer)-list", ANY_ROLE),
+    ("GET (standing-bids|must-offer|availability)-list", ANY_ROLE),
     # The API: dispatch
     ("POST ((dots|readings)-list|dots-issue)", DISPATCHERS),
     (f"POST {routes(RESULTS)}-list", DISPATCHERS),
