@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from marketreg.core.files import account
 from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.opening import open_path
 from marketreg.core.files.options import ImportOptions, Report
@@ -12,13 +13,17 @@ from marketreg.core.files.provenance import delivery_of
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
-from marketreg.core.findings import Place, error
+from marketreg.core.findings import Finding, Place, error
 
 UNKNOWN_LAYOUT = (
     "The layout is not recognised. A table needs a header row within its first 30 rows, with an mrid column;"
     " or, for bids and dispatch, a resource column."
 )
 NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the namespace {CIM} or {CIM16}."
+UNKNOWN_XML = (
+    "The layout is not recognised: the XML is not rdf:RDF, nor a message that is read. Save a table as CSV or xlsx."
+)
+_OF_WHOLE_FILE = ("file.footer", "file.unreadable")
 
 
 def open_paths(paths: Sequence[Path], options: ImportOptions) -> tuple[list[Source], Report]:
@@ -37,6 +42,18 @@ def import_paths(paths: Sequence[Path], options: ImportOptions) -> Report:
     return import_sources(sources, options, report)
 
 
+def _refusal(source: Source) -> Finding:
+    message = NO_CIM_CLASS if source.graph else UNKNOWN_XML if source.document else UNKNOWN_LAYOUT
+    place = source.document.root.place if source.document else Place(source.name)
+    return error("file.layout", f"{message} {account.contents(source)}", place=place)
+
+
+def _once_each(findings: list[Finding]) -> list[Finding]:
+    """The tables of one report may go to several importers, and each then finds the same fault in the file."""
+    of_files = {(each.place, each.message): each for each in findings if each.rule in _OF_WHOLE_FILE}
+    return [each for each in findings if each.rule not in _OF_WHOLE_FILE] + list(of_files.values())
+
+
 def import_sources(sources: Sequence[Source], options: ImportOptions, report: Report | None = None) -> Report:
     report = report or Report()
     shares: list[list[Source]] = [[] for _ in IMPORTERS]
@@ -44,17 +61,18 @@ def import_sources(sources: Sequence[Source], options: ImportOptions, report: Re
     for source in sources:
         try:
             takers = [share for share, each in zip(shares, IMPORTERS, strict=True) if each.recognises(source, options)]
+            refusal = None if takers else _refusal(source)
         except Unreadable as problem:
             report.findings.append(problem.finding)
             continue
         report.findings += source.findings
         for share in takers:
             share.append(source)
-        if takers:
-            recognised.append(source)
+        if refusal:
+            report.findings.append(refusal)
+            report.not_read += account.not_read(source, [])
         else:
-            message = NO_CIM_CLASS if source.graph else UNKNOWN_LAYOUT
-            report.findings.append(error("file.layout", message, place=Place(source.name)))
+            recognised.append(source)
     # With a file that cannot be opened, the rest are only checked: they may depend on it.
     report.refused = report.has_errors and not options.skip_invalid
     is_trial = options.dry_run or report.refused
@@ -65,6 +83,8 @@ def import_sources(sources: Sequence[Source], options: ImportOptions, report: Re
             report.absorb(importer.store(share, options))
     for source in recognised if is_trial or not report.refused else ():
         report.findings += source.graph.leftovers() if source.graph else ()
+        report.not_read += account.not_read(source, report.findings)
+    report.findings = _once_each(report.findings)
     if is_trial:
         report.change_request = None
     if report.refused:

@@ -58,7 +58,7 @@ FIVE_MINUTE_SETTLEMENT = datetime(2021, 10, 1, tzinfo=mms.ZONE)
 
 
 def recognises(source: Source) -> bool:
-    return mms.first_table(source) in TABLES
+    return mms.holds(source, TABLES)
 
 
 def _key(table: str, row: Values) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ from bidding.readers import documents, rows
 from bidding.readers.found import Found
 from marketreg.core import cim
 from marketreg.core.files.options import ImportOptions
-from marketreg.core.files.sources import ABSENT, Sheet, Source
+from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import Column, Table, column, declared_columns, find_header
 from marketreg.core.values import local, parse_time
 from resources.journal.layouts import layout_of
@@ -54,12 +54,7 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
         if (header := find_header(sheet, ["resource"])) is None or layout_of(sheet, options):
             continue
         if sheet.is_json and "product_bids" in sheet.head[0]:
-            keys = next(records := sheet.rows())
-            objects = (
-                (sheet.at(number), {key: cell for key, cell in zip(keys, cells, strict=True) if cell is not ABSENT})
-                for number, cells in enumerate(records, 1)
-            )
-            found.offers += documents.offers_of(objects, calendar, model)
+            found.offers += documents.offers_of(sheet.objects(), calendar, model)
             continue
         table = Table(sheet, header, _columns(), options, key="resource", range_rule="bid.range")
         offers = rows.offers_of(table.records(), calendar, model)

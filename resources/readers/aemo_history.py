@@ -48,16 +48,14 @@ OPEN_ENDED = 2999
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:
-    return mms.first_table(source) in TABLES
+    return mms.holds(source, TABLES)
 
 
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
     units: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for source in sources:
         for table, record in mms.read(source.sheets[0], TABLES, intake.findings, required=REQUIRED, options=options):
-            if record is None:
-                intake.skip()
-            elif not intake.lacks(record, *REQUIRED[table]):
+            if record and not intake.lacks(record, *REQUIRED[table]):
                 units[record.values["DUID"]][table].append(record)
     for mrid, tables in units.items():
         records = [*tables["DUDETAIL"], *tables["DUDETAILSUMMARY"]]

@@ -1,5 +1,6 @@
 """AEMO's MMS files: `C` rows are comments, and an `I` row heads the `D` rows after it."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from itertools import islice, takewhile
@@ -9,14 +10,18 @@ from zoneinfo import ZoneInfo
 from marketreg.core import cim, values
 from marketreg.core.files import spelling
 from marketreg.core.files.options import ImportOptions
+from marketreg.core.files.readings import Reading, Row
 from marketreg.core.files.sources import Sheet, Source
 from marketreg.core.files.tables import EVIDENCE_ROWS, Record
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import unreadable
+from marketreg.core.values import quoted
 
 # UTC+10 all year, whatever zone the market that reads the file is in.
 ZONE = ZoneInfo("Etc/GMT-10")
+_BATCH_ROWS = 200
+_MOST_NAMED = 80
 
 
 class Time(cim.DateTime):
@@ -59,19 +64,45 @@ def _table_name(header: list[Any]) -> str:
     return (str(header[2]).strip() or str(header[1]).strip()).upper()
 
 
-def _tables_near_top(source: Source) -> Iterator[str]:
-    rows = source.sheets[0].head if source.sheets else []
-    return (_table_name(row) for row in rows if _tag(row) == "I" and len(row) > 4)
+def _is_header(row: Row) -> bool:
+    return len(row) > 4 and _tag(row) == "I"
+
+
+def is_report(sheet: Sheet) -> bool:
+    """Whether it begins as an MMS file does. In a table of records, I may be an mrid."""
+    if sheet.readings:
+        return any(reading.table for reading in sheet.readings)
+    tags = [tag for tag in map(_tag, sheet.head) if tag]
+    has_header = any(map(_is_header, sheet.head))
+    return bool(tags) and (set(tags) == {"C"} or (has_header and (tags[0] in ("C", "I") or "D" in tags)))
+
+
+def tables_on(sheet: Sheet) -> list[str]:
+    """The names of a report's tables, in order."""
+    rows = sheet.rows_tagged("I") if sheet.rows_tagged else sheet.rows()
+    return list(dict.fromkeys(_table_name(row) for row in rows if _is_header(row)))
+
+
+def table_sizes(sheet: Sheet) -> dict[str, tuple[int, int]]:
+    """For each table, the index of its first header and the number of its rows."""
+    headers: dict[str, int] = {}
+    counts: Counter[str | None] = Counter()
+    table = None
+    for index, row in enumerate(sheet.rows()):
+        if _tag(row) == "D":
+            counts[table] += 1
+        elif _is_header(row):
+            headers.setdefault(table := _table_name(row), index)
+    return {name: (index, counts[name]) for name, index in headers.items()}
 
 
 def table_names(source: Source) -> set[str]:
-    """The tables that begin near the top of an MMS file. Any other file has none."""
-    return set(_tables_near_top(source))
+    """The tables of an MMS file, wherever in it they begin. Any other file has none."""
+    return set(tables_on(source.sheets[0])) if source.sheets and is_report(source.sheets[0]) else set()
 
 
-def first_table(source: Source) -> str | None:
-    """The name of the first table, if this is an MMS file."""
-    return next(_tables_near_top(source), None)
+def holds(source: Source, tables: Collection[str]) -> bool:
+    return not table_names(source).isdisjoint(tables)
 
 
 def read(
@@ -84,7 +115,7 @@ def read(
     only: tuple[str, str] | None = None,
     options: ImportOptions | None = None,
 ) -> Iterator[tuple[str, Record | None]]:
-    """Each data row, with its table's name. Rows that are not wanted come as None.
+    """Each data row of these tables, with its table's name. Rows that `only` leaves out come as None.
 
     `tables` gives the parser of each wanted column. Columns move between versions, so they are found by name.
     `only` is a column and the one value of it that is wanted, in the tables that have it.
@@ -92,14 +123,20 @@ def read(
     table, width, count, footer = "", 0, 0, None
     readers: list[tuple[str, int, _Column, dict[Any, Any]]] = []
     sieve: int | None = None
+    reading, uncounted = Reading([], ()), list[Row]()
     for index, row in enumerate(sheet.rows()):
         tag = _tag(row)
         count += bool(tag)
+        if len(uncounted) == _BATCH_ROWS or tag == "I":
+            reading.count(uncounted)
+            uncounted.clear()
         if tag == "I" and len(row) > 4:
             titles = [str(title).strip().upper() for title in row]
             table, width = _table_name(row), max(at for at, title in enumerate(titles) if title) + 1
             if missing := [name for name in required.get(table, ()) if name not in titles[4:]]:
-                raise Unreadable(f"Table {table} lacks {', '.join(missing)}.", sheet.at(index), "file.missing-column")
+                has = ", ".join(quoted(title)[1:-1] for title in titles[4:width][:_MOST_NAMED])
+                message = f"Table {table} lacks {', '.join(missing)}. Its columns are: {has}."
+                raise Unreadable(message, sheet.at(index), "file.missing-column")
             wanted = tables.get(table, {}).items()
             found = [(name, titles.index(name, 4), parser) for name, parser in wanted if name in titles[4:]]
             readers = [
@@ -107,19 +144,26 @@ def read(
                 for name, at, parser in found
             ]
             sieve = titles.index(only[0], 4) if only and only[0] in titles[4:] else None
-            if table not in tables:
-                findings.append(warning("file.skipped", f"Table {table} is not read.", place=sheet.at(index)))
+            taken = {*range(4), *(at for _, at, _ in found)}
+            reading = Reading(titles, taken, table, index, is_text=bool(sheet.delimiter))
+            reading.unwanted = f"{only[0]} other than {only[1]}" if only else ""
+            if table in tables:
+                sheet.readings.append(reading)
+        elif tag == "D" and table not in tables:
+            continue
         elif tag == "D" and (
-            table not in tables
-            or (only and sieve and len(row) > sieve and str(row[sieve]).strip().upper().removesuffix(".0") != only[1])
+            only and sieve and len(row) > sieve and str(row[sieve]).strip().upper().removesuffix(".0") != only[1]
         ):
+            reading.unwanted_rows += 1
             yield table, None
         elif tag == "D":
             place = sheet.at(index)
+            uncounted.append(row)
             parsed, problems = _parse(row, width, readers, required.get(table, ()))
             yield table, Record(place, parsed, [problem.about(parsed.get(key), place) for problem in problems])
         elif tag == "C" and len(row) > 2 and str(row[1]).strip().upper() == "END OF REPORT":
             footer = (index, values.parse_text(row[2]))
+    reading.count(uncounted)
     if footer is None:
         findings.append(
             warning("file.footer", "There is no END OF REPORT row: it may be cut short.", place=sheet.place)

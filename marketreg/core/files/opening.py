@@ -11,9 +11,11 @@ from pathlib import Path
 
 from marketreg.core.files import limits, text, workbook_reading
 from marketreg.core.files.content import Content
+from marketreg.core.files.rdf.graph import ROOT as RDF_ROOT
 from marketreg.core.files.rdf.graph import Graph
 from marketreg.core.files.sources import HELP_SHEET, LISTS_SHEET, Row, Sheet, Source
 from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.files.xml_documents import Document, root_tag
 from marketreg.core.findings import Place
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -21,7 +23,9 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LZMA_FAULT = getattr(vars(zipfile).get("lzma"), "LZMAError", RuntimeError)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, _LZMA_FAULT, OSError, RuntimeError, EOFError, ValueError)
 _LITTER = {"__MACOSX", "Thumbs.db", "desktop.ini"}
-_XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table)", re.IGNORECASE)
+_XML = re.compile(
+    rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table|[\w.:-]+\s+xmlns)", re.IGNORECASE
+)
 
 
 def open_path(path: Path, *, encoding: str | None = None) -> list[Source]:
@@ -55,12 +59,16 @@ def _open(name: str, content: Content, encoding: str | None, unzipping: limits.U
                 return _members(name, archive, encoding, unzipping, depth + 1)
         except _ZIP_FAULTS as cause:
             raise Unreadable(f"The zip or workbook is damaged or encrypted: {cause}.", Place(name)) from None
-        source.sheets = _workbook(name, partial(workbook_reading.of_zip, zipped, archive, Place(name)))
+        _add_sheets(source, partial(workbook_reading.of_zip, zipped, archive, Place(name)))
     elif content.head.startswith(_OLD_EXCEL):
-        source.sheets = _workbook(name, partial(workbook_reading.of_old_excel, content.whole()))
+        _add_sheets(source, partial(workbook_reading.of_old_excel, content.whole()))
     elif _XML.match(content.head.replace(b"\0", b"")):
         limits.require_size(content.size, limits.MOST_DOCUMENT_BYTES, Place(name), "MiB of XML")
-        source.graph = Graph(name, content.whole())
+        xml = content.whole()
+        if root_tag(name, xml) == RDF_ROOT:
+            source.graph = Graph(name, xml)
+        else:
+            source.document = Document(name, xml)
     else:
         source.sheets = [text.sheet_of(source, content, encoding)]
     return [source]
@@ -82,7 +90,8 @@ def _members(
     return sources
 
 
-def _workbook(name: str, open_book: Callable[[], workbook_reading.Book]) -> list[Sheet]:
+def _add_sheets(source: Source, open_book: Callable[[], workbook_reading.Book]) -> None:
+    name = source.name
     faults = (*workbook_reading.FAULTS, *_ZIP_FAULTS)
     try:
         book = open_book()
@@ -100,4 +109,6 @@ def _workbook(name: str, open_book: Callable[[], workbook_reading.Book]) -> list
 
         return Sheet(place, rows)
 
-    return [sheet(Place(name, title)) for title in book.titles if title not in (HELP_SHEET, LISTS_SHEET)]
+    for title in book.titles:
+        if title not in (HELP_SHEET, LISTS_SHEET):
+            (source.hidden_sheets if title in book.hidden else source.sheets).append(sheet(Place(name, title)))

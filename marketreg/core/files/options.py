@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from marketreg.core.deliveries import Delivery
+from marketreg.core.files.not_read import NotRead
 from marketreg.core.findings import Finding, has_errors
 from marketreg.core.kinds import Kind
 from marketreg.core.senders import OPERATOR, Who
@@ -52,6 +53,7 @@ class Report:
     refused: bool = False
     # Of a dry run: the changes that its request would hold.
     proposed: list[Any] = field(default_factory=list)
+    not_read: list[NotRead] = field(default_factory=list)
 
     @property
     def has_errors(self) -> bool:
@@ -73,6 +75,7 @@ class Report:
         self.change_request, self.load = self.change_request or other.change_request, self.load or other.load
         self.refused |= other.refused
         self.proposed += other.proposed
+        self.not_read += other.not_read
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -81,5 +84,6 @@ class Report:
             "load": self.load,
             "refused": self.refused,
             "also_created": dict(self.also_created),
+            "not_read": [entry.as_json() for entry in self.not_read],
             "findings": [finding.as_json() for finding in self.findings],
         }

@@ -14,6 +14,8 @@ from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.cell_text import ERRORS, unguard_formula
 from marketreg.core.files.column_reader import ColumnReader
 from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.readings import Reading
+from marketreg.core.files.readings import is_empty as is_empty
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place, error, has_errors, warning
@@ -63,10 +65,6 @@ class Record(NamedTuple):
     place: Place
     values: Values
     findings: list[Finding]
-
-
-def is_empty(cell: Any) -> bool:
-    return cell is ABSENT or cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def _is_total(text: str) -> bool:
@@ -233,6 +231,9 @@ class Table:
             for name in self.positions
             if (parser := self.columns[name].parser)
         }
+        taken = {self.positions[name] for name in readers}
+        reading = Reading(self.titles, taken, is_text=bool(self.sheet.delimiter))
+        self.sheet.readings.append(reading)
         body = self._body()
         while True:
             batch: list[tuple[int, Row]] = []
@@ -243,6 +244,7 @@ class Table:
                 raise
             if not batch:
                 return
+            reading.count([row for _, row in batch])
             yield from self._records_of(batch, readers)
 
     @property

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import islice
 from typing import IO, Any
 
@@ -67,7 +68,19 @@ def sheet_of(source: Source, content: Content, encoding: str | None) -> Sheet:
             message = f"The row cannot be split into cells: {cause}. Check its quotation marks."
             raise Unreadable(message, Place(name, row=count + 1)) from None
 
-    return Sheet(Place(name), rows, delimiter)
+    @cache
+    def rows_tagged(tag: str) -> list[Row]:
+        pattern = re.compile(rf'\n *"?{tag}"? *{re.escape(delimiter)}.*', re.IGNORECASE)
+        lines = []
+        with io.TextIOWrapper(content.open(), encoding, errors="replace") as file:
+            while block := file.read(limits.MIB):
+                lines += pattern.findall(f"\n{block}{file.readline()}")
+        try:
+            return [next(csv.reader([line[1:]], delimiter=delimiter, skipinitialspace=True)) for line in lines]
+        except csv.Error as cause:
+            raise Unreadable(f"A row cannot be split into cells: {cause}.", Place(name)) from None
+
+    return Sheet(Place(name), rows, delimiter, rows_tagged=rows_tagged)
 
 
 def _count(content: Content, byte: bytes) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 from xml.parsers.expat import ExpatError
 
 from lxml.etree import XMLSyntaxError
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from marketreg.core.files.cell_marks import Marks
 from marketreg.core.files.packing import xls, xlsb
@@ -27,6 +27,7 @@ class Book:
     def __init__(self, content: bytes) -> None:
         self.content, self.reader = content, _reader(content)
         self.titles: list[str] = self.reader.sheet_names
+        self.hidden = {each.name for each in self.reader.sheets_metadata if each.visible != SheetVisibleEnum.Visible}
         self.layouts: dict[str, Layout | None] = {}
 
     def rows(self, place: Place) -> Iterable[Row]:

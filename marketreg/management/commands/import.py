@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from marketreg import importing
 from marketreg.core import exact_json
+from marketreg.core.files import not_read
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.findings import chosen as chosen_findings
 from marketreg.core.findings import left_out_json
@@ -19,6 +20,7 @@ from marketreg.workbench.imports import saved
 from marketreg.workbench.models import SavedMapping
 
 WARNINGS_SHOWN_PER_RULE = 20
+NOT_READ_SHOWN_PER_LINE = 100
 OTHER_HEADERS = (
     "Name each column for its field, with figures in that field's unit: `marketreg export generators --format xlsx"
     " --output FILE` writes a template. Or map your own headers under Import in the browser, and give --mapping."
@@ -110,6 +112,8 @@ class Command(ProductCommand):
             advice = OTHER_HEADERS if has_headers else "Mend the errors, or give --skip-invalid."
             self.stdout.write(f"Refused, and nothing was stored. {advice}")
             return
+        for line in not_read.summary(report.not_read, NOT_READ_SHOWN_PER_LINE):
+            self.stdout.write("Not read in {file}, {what}: {names}".format_map(line))
         for kind, mrids in report.also_created.items():
             more = f" and {len(mrids) - 10:,} more" if len(mrids) > 10 else ""
             self.stdout.write(f"New {kind}: {', '.join(mrids[:10])}{more}")

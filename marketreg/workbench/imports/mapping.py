@@ -4,12 +4,14 @@ A mapping has an entry for some headers, by `key_on`. An entry has the `field` t
 the `unit` that it is in, if not the field's own; and `values`, with what to read in place of some of its cells.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
 from marketreg.core.files import spelling
 from marketreg.core.files.options import ImportOptions, Report
+from marketreg.core.files.readings import title_of
 from marketreg.core.files.sources import Row, Sheet, Source
 from marketreg.core.files.tables import is_empty
 from marketreg.core.files.unreadable import Unreadable
@@ -64,6 +66,11 @@ def _apply(table: Found, mapping: ColumnMapping, options: ImportOptions) -> None
 
     old = table.sheet
     new = Sheet(old.place, rows, old.delimiter, old.is_json)
+    left_out = [index for index in sorted(dropped) if table.key(table.titles[index]) not in ALWAYS]
+    filled = Counter(
+        at for row in (table.body() if left_out else ()) for at in left_out if not all(map(is_empty, row[at : at + 1]))
+    )
+    new.left_out = {title_of(table.titles, index): filled[index] for index in left_out}
     table.source.sheets = [new if sheet is old else sheet for sheet in table.source.sheets]
 
 

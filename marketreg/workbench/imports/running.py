@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from marketreg import importing
 from marketreg.core import exact_json
+from marketreg.core.files import not_read
 from marketreg.core.files.opening import open_bytes
 from marketreg.core.files.options import ImportOptions, Progress, Report, silently
 from marketreg.core.files.sources import Source
@@ -23,6 +24,7 @@ from resources.operations import tally
 from resources.proposals import Change
 
 CHANGES_PREVIEWED = 500
+NOT_READ_SHOWN = 100
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +98,9 @@ class Attempt:
         return importing.import_sources(self.sources, self.options, self.report)
 
     def outcome(self, **more: Any) -> Any:
-        content = replace(self.report, findings=[]).as_json() | {"layouts": self.layouts, "headers": self.headers}
+        content = replace(self.report, findings=[], not_read=[]).as_json()
+        content["not_read"] = not_read.summary(self.report.not_read, NOT_READ_SHOWN)
+        content |= {"layouts": self.layouts, "headers": self.headers}
         content |= kept_findings.as_json(self.report.findings)
         content["sheets"] = [list(sheet.place[:2]) for source in self.sources for sheet in source.sheets]
         # PostgreSQL's JSON cannot hold a NUL, which a damaged file can.

@@ -10,13 +10,15 @@ from typing import Any
 from lxml import etree
 
 from marketreg.core.files.limits import MOST_XML_DEPTH
+from marketreg.core.files.not_read import NotRead, Sort
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16, HEADER, OWN, PROFILE, RDF
 from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.files.xml_documents import SAFE, not_xml, root_tag
 from marketreg.core.findings import Finding, Place, warning
 from marketreg.core.values import folded, nearest, quoted
 
+ROOT = f"{{{RDF}}}RDF"
 _PREFIXES = {CIM: "cim", CIM16: "cim", OWN: "mr", HEADER: "md", RDF: "rdf"}
-_SAFE = {"resolve_entities": False, "load_dtd": False, "no_network": True}
 
 
 @dataclass(slots=True, eq=False)
@@ -69,40 +71,18 @@ def _name(uri: str) -> str:
     return f"{prefix}:{local}" if prefix else namespace + mark + local
 
 
-class _Prolog:
-    """Stops a parser at the document type, before it reads any entity, or else at the first element."""
-
-    def doctype(self, *details: Any) -> None:
-        raise StopIteration(True)
-
-    def start(self, *details: Any) -> None:
-        raise StopIteration(False)
-
-    def close(self) -> None:
-        pass
-
-
-def _has_doctype(content: bytes) -> bool:
-    try:
-        etree.parse(io.BytesIO(content), etree.XMLParser(target=_Prolog(), **_SAFE))
-    except StopIteration as stop:
-        return stop.value
-    return False
-
-
 class Graph:
     def __init__(self, name: str, content: bytes) -> None:
         """Raises Unreadable."""
         self.name = name
         self.nodes: dict[Any, Node] = {}
         self._names: dict[str, str] = {}
+        if (tag := root_tag(name, content)) != ROOT:
+            raise Unreadable(f"The XML begins with {quoted(tag)}, not rdf:RDF.", Place(name), "file.layout")
         try:
-            if _has_doctype(content):
-                message = "A DOCTYPE is not read, nor are entities. Remove it from RDF; save a web page as CSV or xlsx."
-                raise Unreadable(message, Place(name))
             self._parse(content)
         except etree.XMLSyntaxError as cause:
-            raise Unreadable(f"The file is not valid XML: {cause.msg}.", self.at(cause.lineno)) from None
+            raise not_xml(name, cause) from None
         headers = [node for node in self.nodes.values() if "md:FullModel" in node.classes]
         self.is_whole = any(each.value == PROFILE for node in headers for each in node.take("md:Model.profile"))
         self.objects = [node for node in self.nodes.values() if node.line is not None and node not in headers]
@@ -112,12 +92,9 @@ class Graph:
 
     def _parse(self, content: bytes) -> None:
         depth = 0
-        options = {"remove_comments": True, "remove_pis": True, **_SAFE}
+        options = {"remove_comments": True, "remove_pis": True, **SAFE}
         for event, element in etree.iterparse(io.BytesIO(content), events=("start", "end"), **options):
             if event == "start":
-                if not depth and element.tag != f"{{{RDF}}}RDF":
-                    message = f"The XML begins with {quoted(element.tag)}, not rdf:RDF. Save a table as CSV or xlsx."
-                    raise Unreadable(message, self.at(element.sourceline), "file.layout")
                 if (depth := depth + 1) > MOST_XML_DEPTH:
                     message = f"The XML is nested more than {MOST_XML_DEPTH} deep."
                     raise Unreadable(message, self.at(element.sourceline), "file.too-large")
@@ -179,8 +156,8 @@ class Graph:
         if isinstance(statement.value, Node):
             statement.value.referrers.append((node, statement))
 
-    def leftovers(self) -> Iterator[Finding]:
-        """A warning for each class and each property that no reader took, at its first use."""
+    def _untaken(self) -> tuple[Counter[tuple[str, str]], dict[tuple[str, str], tuple[int | None, Any]]]:
+        """How often each class and property was not taken; and its first line, with the properties known there."""
         counts: Counter[tuple[str, str]] = Counter()
         first: dict[tuple[str, str], tuple[int | None, Any]] = {}
         for node in self.objects:
@@ -193,6 +170,15 @@ class Graph:
             for key, line in found:
                 counts[key] += 1
                 first.setdefault(key, (line, node.known))
+        return counts, first
+
+    def not_read(self) -> list[NotRead]:
+        counts, _ = self._untaken()
+        return [NotRead(self.name, Sort(what), name.removeprefix("cim:"), n) for (what, name), n in counts.items()]
+
+    def leftovers(self) -> Iterator[Finding]:
+        """A warning for each class and each property that no reader took, at its first use."""
+        counts, first = self._untaken()
         for (what, name), count in counts.items():
             line, known = first[what, name]
             times = f"{count:,} times" if count > 1 else "once"
