@@ -10,6 +10,7 @@ from marketreg.core.money import to_the_cent
 from marketreg.core.schema import Values
 from marketreg.core.values import plain
 from resources.heat import HeatPoint, heat_points
+from resources.limits import Limits, Registered
 from resources.models.enums import CostBasis, FuelSource
 from resources.rules.warnings import NOT_THERMAL
 
@@ -30,12 +31,13 @@ def _short(number: Decimal) -> str:
     return plain(Decimal(f"{number:.6f}"))
 
 
-def default_bid(unit: Values, adder_percent: Decimal) -> DefaultBid:
-    bid = DefaultBid()
+def default_bid(unit: Values, adder_percent: Decimal, limits: Limits | None = None) -> DefaultBid:
+    """It spans `limits`, which by default are those that are registered for the whole year."""
+    bid, span = DefaultBid(), limits or Registered.of(unit)
     heat = heat_points(unit["heat_rate_curve"]) if "heat_rate_curve" in unit else []
-    _energy(bid, unit, heat, 1 + adder_percent / 100)
-    _minimum_load(bid, unit, heat)
-    _starts(bid, unit)
+    _energy(bid, unit, heat, 1 + adder_percent / 100, span.maximum)
+    _minimum_load(bid, unit, heat, span.minimum)
+    _starts(bid, unit, span.minimum)
     return bid
 
 
@@ -46,8 +48,8 @@ def _fuel_price(unit: Values, mw: Decimal) -> Decimal | None:
     return next((price for upto, price in points if mw <= upto), points[-1][1])
 
 
-def _energy(bid: DefaultBid, unit: Values, heat: list[HeatPoint], factor: Decimal) -> None:
-    upkeep, highest = unit.get("operating_maintenance_cost", Decimal(0)), unit.get("maximum_operating_limit")
+def _energy(bid: DefaultBid, unit: Values, heat: list[HeatPoint], factor: Decimal, highest: Decimal | None) -> None:
+    upkeep = unit.get("operating_maintenance_cost", Decimal(0))
     if not heat:
         burns_nothing = unit.get("unit_type") in NOT_THERMAL or unit.get("fuel_source") == FuelSource.NO_FUEL
         if burns_nothing and highest:
@@ -83,8 +85,8 @@ def _average_rate(heat: list[HeatPoint], mw: Decimal) -> Decimal | None:
     return (heat[0] if mw <= heat[0].mw else heat[-1]).average if heat else None
 
 
-def _minimum_load(bid: DefaultBid, unit: Values, heat: list[HeatPoint]) -> None:
-    lowest, upkeep = unit.get("minimum_operating_limit"), unit.get("operating_maintenance_cost", Decimal(0))
+def _minimum_load(bid: DefaultBid, unit: Values, heat: list[HeatPoint], lowest: Decimal | None) -> None:
+    upkeep = unit.get("operating_maintenance_cost", Decimal(0))
     if lowest is not None and unit.get("minimum_load_cost_basis") != CostBasis.REGISTERED_COST:
         rate, fuel = _average_rate(heat, lowest), unit.get("minimum_load_fuel_cost", _fuel_price(unit, lowest))
         if rate is not None and fuel is not None:
@@ -99,8 +101,8 @@ def _minimum_load(bid: DefaultBid, unit: Values, heat: list[HeatPoint]) -> None:
         bid.missing.append("a minimum load cost")
 
 
-def _starts(bid: DefaultBid, unit: Values) -> None:
-    fuel = _fuel_price(unit, unit.get("minimum_operating_limit", Decimal(0)))
+def _starts(bid: DefaultBid, unit: Values, lowest: Decimal | None) -> None:
+    fuel = _fuel_price(unit, lowest or Decimal(0))
     other = unit.get("other_start_up_cost", Decimal(0))
     if (
         "start_up_fuel_curve" in unit

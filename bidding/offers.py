@@ -28,6 +28,8 @@ VARYING = (
     "drop_ramp_rate",
     "pick_up_ramp_rate",
 )
+# These bound a period's end, so where a period is divided only its last part has them.
+STORED_ENERGY_BOUNDS = ("minimum_stored_energy", "maximum_stored_energy")
 _NOT_CONTENT = frozenset({*VARYING, "start_time", "stop_time", "created_date_time", "product_bids"})
 
 
@@ -116,6 +118,14 @@ class Offer:
         own = {name: value for name, value in self.values.items() if name not in _NOT_CONTENT}
         content = exact_json.dumps([getattr(self.model, "__name__", None), _ordered(own), periods])
         return hashlib.blake2b(content, digest_size=16).hexdigest()
+
+
+def part_of(periods: Iterable[Values], start: datetime, stop: datetime) -> Values:
+    """What the period that holds at `start` says of the time until `stop`. Empty if there is none."""
+    period = next((each for each in periods if each["start_time"] <= start < each["stop_time"]), {})
+    if period and stop < period["stop_time"]:
+        return {name: value for name, value in period.items() if name not in STORED_ENERGY_BOUNDS}
+    return period
 
 
 # The same few thousand prices and MW fill most curves. Minus zero equals zero, so it is written alike.

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -20,10 +21,13 @@ from marketreg.core import bulk
 from marketreg.core.findings import Finding, Severity
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
-from resources import access
+from resources import access, availability
 from resources import queries as registry
+from resources.limits import Derate, Registered, limits_at
 from resources.models import RegisteredGenerator, RegisteredResource
 from resources.models.enums import MarketType, RegistrationStatus
+
+Times = tuple[datetime, datetime]
 
 
 def bids(user: Who, model: Any = ResourceBid) -> QuerySet[Any]:
@@ -69,12 +73,14 @@ def only_energy(record: Values) -> Values:
 
 
 def energy_offers(queryset: QuerySet[Any], moment: datetime | None = None) -> QuerySet[Any]:
-    """These bids' periods of energy, but for unavailable ones. Each has the economic maximum that holds, as `most`."""
+    """These bids' periods of energy, but for unavailable ones. Each has `mode`, and its economic maximum as `most`."""
     periods = _energy_at(moment) if moment else ProductBid.objects.filter(product=Product.ENERGY)
     mode = Coalesce("operating_mode", "bid__generatingbid__operating_mode", Value(""), output_field=CharField())
     most = Coalesce("maximum_economic_mw", "bid__generatingbid__maximum_economic_mw")
     own = periods.filter(bid__in=queryset.values("pk"))
-    return own.alias(mode=mode).exclude(mode=OperatingMode.UNAVAILABLE).annotate(resource=F("bid__resource"), most=most)
+    return (
+        own.annotate(resource=F("bid__resource"), most=most, mode=mode).exclude(mode=OperatingMode.UNAVAILABLE)
+    )
 
 
 def stored(rows: Iterable[Any], at: datetime | None = None) -> dict[int, Values]:
@@ -117,9 +123,22 @@ def must_run_periods(names: Collection[str], slots: Collection[datetime]) -> lis
     return list(periods.values_list(*owner, "start_time", "stop_time"))
 
 
-def default_bid_of(unit: Values, terms: Terms, moment: datetime, market_type: str = MarketType.DAY_AHEAD) -> DefaultBid:
-    market = terms.market(market_type, moment)
-    return default_bid(unit, market.default_bid_adder if market else Decimal(0))
+def default_bid_of(
+    unit: Values,
+    terms: Terms,
+    moment: datetime,
+    market_type: str = MarketType.DAY_AHEAD,
+    *,
+    derates: Sequence[Derate] = (),
+) -> DefaultBid:
+    """Over its limits at that moment. One that is not Active has the default bid that it would have if it were."""
+    market, registered = terms.market(market_type, moment), replace(Registered.of(unit), is_active=True)
+    adder = market.default_bid_adder if market else Decimal(0)
+    limits = limits_at(registered, moment, terms.calendar, derates)
+    if not limits.is_out:
+        return default_bid(unit, adder, limits)
+    costs = default_bid(unit, adder, limits_at(registered, moment, terms.calendar))
+    return replace(costs, segments=[], missing=[f"any available MW, during outage {limits.outage}", *costs.missing])
 
 
 def obliged(user: Who, moment: datetime) -> QuerySet[Any]:
@@ -140,27 +159,23 @@ def must_offer_report(user: Who, day: date, terms: Terms) -> list[Values]:
     valid = bids(user).filter(state=Status.VALID, market_type=MarketType.DAY_AHEAD, slot_start=start)
     valid = valid.filter(resource__in=due.values("mrid"))
     by_resource = {bid.resource: bid for bid in valid.values_list("pk", "mrid", "resource", "created_iso", named=True)}
-    times = _time_offered(valid)
+    outs = _times_out([row.mrid for row in rows], start, stop, terms)
+    times = _time_offered(valid, outs)
     without_bid = registry.states((row.pk, row.resource_class) for row in rows if row.mrid not in by_resource)
     report = []
     for row in rows:
         bid = by_resource.get(row.mrid)
         offered = times.get(bid and bid.pk, timedelta())
-        whole = offered >= stop - start
-        lacks = [] if bid else default_bid_of(without_bid[row.pk], terms, start).missing[:1]
+        available = stop - start - _overlap(outs.get(row.mrid, ()), start, stop)
+        lacks = default_bid_of(without_bid[row.pk], terms, start).missing[:1] if available and not bid else []
         report.append(
             {
                 "resource": row.mrid,
                 "name": row.name,
                 "market_participant": row.market_participant,
-                "coverage": "Missing"
-                if not bid
-                else "Generated"
-                if bid.created_iso
-                else "Offered"
-                if whole
-                else "Partial",
+                "coverage": _coverage(bid, offered, available),
                 "hours_offered": round(offered / HOUR, 6),
+                "hours_available": round(available / HOUR, 6),
                 "hours": (stop - start) / HOUR,
                 "bid": bid and bid.mrid,
                 "note": f"No default bid can be generated without {lacks[0]}." if lacks else None,
@@ -169,9 +184,37 @@ def must_offer_report(user: Who, day: date, terms: Terms) -> list[Values]:
     return report
 
 
-def _time_offered(queryset: QuerySet[Any]) -> dict[Any, timedelta]:
-    """By bid, for how long it has a curve or a self-schedule for energy, and does not withhold it."""
+def _coverage(bid: Any, offered: timedelta, available: timedelta) -> str:
+    if not available:
+        return "Unavailable"
+    if not bid:
+        return "Missing"
+    if bid.created_iso:
+        return "Generated"
+    return "Offered" if offered >= available else "Partial"
+
+
+def _times_out(mrids: Collection[str], start: datetime, stop: datetime, terms: Terms) -> dict[str, list[Times]]:
+    """For those of these resources that are ever wholly out in a period, when."""
+    outs = defaultdict(list)
+    for mrid, own in availability.read(mrids, (start, stop), calendar=terms.calendar).items():
+        for first, last in own.stretches(start, stop):
+            if own.at(first).is_out:
+                outs[mrid].append((first, last))
+    return dict(outs)
+
+
+def _overlap(times: Iterable[Times], start: datetime, stop: datetime) -> timedelta:
+    return sum((max(min(last, stop) - max(first, start), timedelta()) for first, last in times), timedelta())
+
+
+def _time_offered(queryset: QuerySet[Any], outs: dict[str, list[Times]]) -> dict[Any, timedelta]:
+    """By bid, for how long it has a curve or a self-schedule for energy, does not withhold it, and is not out."""
     offering = energy_offers(queryset).filter(
         Q(points__isnull=False) | Q(self_sched_mw__gt=0) | Q(self_sched_mw__lt=0), Q(most=None) | ~Q(most=0)
     )
-    return dict(offering.values_list("bid_id").annotate(time=Sum(F("stop_time") - F("start_time"))))
+    times = dict(offering.values_list("bid_id").annotate(time=Sum(F("stop_time") - F("start_time"))))
+    periods = offering.filter(bid__resource__among=outs).values_list("bid_id", "resource", "start_time", "stop_time")
+    for bid, resource, start, stop in periods if outs else ():
+        times[bid] -= _overlap(outs[resource], start, stop)
+    return times

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from django.dispatch import Signal
 
+from bidding.models import ResourceBid
+from marketreg.core.findings import Finding
+
 
 class BidChange(NamedTuple):
     mrid: str
@@ -16,3 +19,13 @@ class BidChange(NamedTuple):
 # Bids were stored, superseded, cancelled or made invalid. Arguments: `changes`, a list of BidChange; `now`;
 # `new`, the mrids of those that were stored.
 bids_changed = Signal()
+
+
+class BidCut(NamedTuple):
+    bid: ResourceBid
+    # The warnings that it has gained.
+    findings: list[Finding]
+
+
+# Standing bids now offer more than is available. Arguments: `cuts`, a list of BidCut; `cause`, in words; `now`.
+bids_cut = Signal()

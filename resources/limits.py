@@ -197,6 +197,11 @@ class Limits:
         """The minimum, or the most that it may pump where that is lower."""
         return self.minimum if self.pumping is None else min(_stated(self.minimum, self.pumping.low))
 
+    @property
+    def is_out(self) -> bool:
+        """Whether an outage or its status leaves it nothing."""
+        return self.maximum == 0 and (self.outage is not None or self.maximum_set_by is Source.STATUS)
+
     def nearest(self, mw: Decimal) -> Decimal:
         """The nearest output at which it can run. A negative one is pumping, where it can pump."""
         if mw < 0 and self.pumping and (self.minimum is None or mw < self.minimum):

@@ -1,5 +1,6 @@
 """The page of one bid: its findings, its periods, a chart, and how it differs from another revision."""
 
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,7 @@ from bidding.admin import drawing, wording
 from bidding.models import Cancellation, GeneratingBid, ProductBid, ResourceBid
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day
-from bidding.offers import VARYING, Offer
+from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer, part_of
 from bidding.operations import lifecycle
 from bidding.terms import Terms
 from bidding.trading_day import DAY
@@ -25,8 +26,9 @@ from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Refused
 from marketreg.core.schema import Values, schema_of
-from resources import access
+from resources import access, availability
 from resources import queries as registry
+from resources.limits import Limits
 from resources.models import RegisteredResource
 
 ACTIONS = cim.detached(
@@ -34,7 +36,7 @@ ACTIONS = cim.detached(
     last_day=Day(None, "Blank for one day."),
     comment=cim.LongText(None, "Kept with the cancellation."),
 )
-PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING)
+PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING, *STORED_ENERGY_BOUNDS)
 
 
 def address(bid_id: int) -> str:
@@ -45,6 +47,13 @@ def registration_at(request: HttpRequest, mrid: str, moment: Any) -> Values:
     """What was registered then, if the user may see it."""
     states = access.narrow(RegisteredResource.states.at(moment), user_of(request), "market_participant")
     return next(iter(registry.states(states.filter(mrid=mrid).values_list("pk", "resource_class")).values()), {})
+
+
+def limits_at(unit: Values, moment: datetime) -> Limits:
+    """For what `registration_at` gave. A user who may not see the registration sees no limits either."""
+    if not unit:
+        return Limits(None, None)
+    return availability.read([unit["mrid"]], (moment, moment))[unit["mrid"]].at(moment)
 
 
 def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
@@ -86,7 +95,7 @@ def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
         columns=columns,
         rows=[_row(period, columns) for period in periods],
         chosen=chosen,
-        chart=drawing.offer_chart(periods[chosen], unit, default),
+        chart=drawing.offer_chart(periods[chosen], limits_at(unit, periods[chosen]["start_time"]), default),
         revisions=revisions,
         other=other,
         differences=differences(offers[other.pk], offer) if other else [],
@@ -132,7 +141,7 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
         for start, stop in pairwise(
             sorted({p[edge] for side in own for p in side for edge in ("start_time", "stop_time")})
         ):
-            pair = [next((p for p in side if p["start_time"] <= start < p["stop_time"]), {}) for side in own]
+            pair = [part_of(side, start, stop) for side in own]
             for name in ("points", *PERIOD_COLUMNS):
                 if pair[0].get(name) != pair[1].get(name):
                     show = wording.curve_text if name == "points" else fields[name].show

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from django.contrib import messages
@@ -20,7 +20,7 @@ from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid
 from bidding.models.bids import SECTIONS
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day
-from bidding.offers import VARYING, Offer, Verdict
+from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer, Verdict, part_of
 from bidding.operations import intake
 from bidding.readers import rows
 from bidding.terms import Terms
@@ -32,8 +32,9 @@ from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import error, has_errors
 from marketreg.core.models import Role
 from marketreg.core.schema import Values, schema_of, without_blanks
-from resources import access
+from resources import access, availability
 from resources.admin.links import number_in
+from resources.limits import Limits
 from resources.models import RegisteredResource
 from resources.models.enums import MarketType
 
@@ -49,6 +50,7 @@ ENERGY_COLUMNS = {
     InterTieBid: ("minimum_economic_mw", "maximum_economic_mw", "self_sched_mw"),
 }
 NOT_IN_TERMS = ("resource", "market_type", "start_time", "stop_time", "created_date_time", "product_bids")
+INITIAL = "initial_stored_energy"
 _ROW_KEY = re.compile(r"([0-9]{1,11})_([0-9]{1,11})-mw_1")
 
 
@@ -111,7 +113,14 @@ class Entry:
         self.bases = self._bases()
         self.periods = [period for base in self.bases for period in base.effective_periods()]
         own = [period for period in self.periods if period["product"] == self.product]
-        names = ENERGY_COLUMNS[model] if self.product == Product.ENERGY else ("self_sched_mw",)
+        names: tuple[str, ...] = ENERGY_COLUMNS[model] if self.product == Product.ENERGY else ("self_sched_mw",)
+        self.available = availability.read([choice["resource"]], self.bounds, calendar=terms.calendar)[
+            choice["resource"]
+        ]
+        self.storage = next(filter(None, (state.storage for _, state in self.available.states)), None)
+        is_bounded = any(name in period for period in own for name in STORED_ENERGY_BOUNDS)
+        if is_bounded or (self.storage and self.product == Product.ENERGY):
+            names += STORED_ENERGY_BOUNDS
         segments = max([getattr(self.market, "max_segments", 1), *(len(period.get("points", ())) for period in own)])
         self.sheet = Sheet(names, segments, [self._line(start, stop, own) for start, stop in self._row_times(own)])
         members = {
@@ -125,6 +134,9 @@ class Entry:
             for base in self.bases
         }
         self.shown_terms = self.base_terms[self.slot_of(self.bases[-1].start)] if self.bases else {}
+        if is_open := [self.slot_of(line.start) for line in self.sheet.lines if not line.is_closed]:
+            first = self.base_terms.get(min(self.base_terms.keys() & is_open, default=is_open[0]), {})
+            self.shown_terms = without_blanks(self.shown_terms | {INITIAL: first.get(INITIAL)})
         data = request.POST if request.method == "POST" else None
         self.form = DeclaredForm(members, data, self.shown_terms, "bid.range")
         self.verdicts: list[Verdict] = []
@@ -153,8 +165,7 @@ class Entry:
         return list(pairwise(sorted(edge for edge in edges if first <= edge <= last)))
 
     def _line(self, start: datetime, stop: datetime, own: list[Values]) -> Line:
-        period = next((each for each in own if each["start_time"] <= start < each["stop_time"]), {})
-        line = Line(start, stop, period)
+        line = Line(start, stop, part_of(own, start, stop))
         if self.market and self.choice["market_type"] not in DAILY_MARKETS:
             slot = self.terms.calendar.slot(self.choice["market_type"], start)
             # A row that was sent is judged, so that a gate which closed meanwhile is reported.
@@ -202,8 +213,12 @@ class Entry:
                     {n: v for n, v in period.items() if n not in inherited or inherited[n] != v} for period in others
                 ]
                 offer.places += [offer.place] * len(others)
-        for (start, _), offer in filled.items():
-            offer.values |= without_blanks({name: self._terms_before(start).get(name) for name in given} | edited)
+        for slot, offer in filled.items():
+            terms = {name: self._terms_before(slot[0]).get(name) for name in given} | edited
+            if slot != min(filled) or INITIAL not in edited:
+                # What is stored when one hour begins says nothing of the other hours.
+                terms[INITIAL] = self.base_terms.get(slot, {}).get(INITIAL)
+            offer.values |= without_blanks(terms)
             offer.values["start_time"] = min(period["start_time"] for period in offer.periods)
             offer.values["stop_time"] = max(period["stop_time"] for period in offer.periods)
             offer.findings += self.form.findings
@@ -244,9 +259,14 @@ class Entry:
                 f"Whatever stood for {hours} still stands. To withdraw an hour's bid, cancel it on its own page.",
             )
 
+    def _ranges(self) -> list[tuple[str, Limits]]:
+        """What is available through the day, each with its times where it is not the same all day."""
+        stretches = self.available.stretches(*self.bounds)
+        runs = [(limits, list(run)) for limits, run in groupby(stretches, lambda times: self.available.at(times[0]))]
+        return [(wording.span_text(run[0][0], run[-1][1]) if runs[1:] else "", limits) for limits, run in runs]
+
     def context(self) -> dict[str, Any]:
-        unit = detail.registration_at(self.request, self.choice["resource"], self.bounds[0])
-        term_rows = self.form.rows()
+        term_rows, ranges = self.form.rows(), self._ranges()
         is_daily = self.choice["market_type"] in DAILY_MARKETS
         return {
             "sheet": self.sheet,
@@ -258,8 +278,9 @@ class Entry:
             "verdicts": self.verdicts,
             "failed": [verdict for verdict in self.verdicts if not verdict.is_valid],
             "submitted": "_submit" in self.request.POST,
-            "lowest": unit.get("minimum_operating_limit", 0),
-            "highest": unit.get("maximum_operating_limit", unit.get("maximum_consumption")),
+            "available": ranges,
+            "storage": self.storage,
+            "goes_both_ways": any((limits.lowest or 0) < 0 for _, limits in ranges),
             "gate": self.terms.gate(self.market, *self.bounds) if self.market and is_daily else None,
             "other_products": sorted(
                 {Product(p["product"]).label for p in self.periods if p["product"] != self.product}

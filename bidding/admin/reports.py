@@ -20,9 +20,10 @@ from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.admin.questions import asked
 from marketreg.core.findings import error
-from resources import access
+from resources import access, plants
 from resources.models import RegisteredGenerator
 from resources.models.enums import MarketType
+from resources.outages.queries import derates
 from resources.timeline import Registration
 
 STACK = cim.detached(
@@ -42,7 +43,7 @@ def supply_stack(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     form = asked(STACK, request, at=Terms().calendar.floor(timezone.now()))
     periods = stack.sellers(user, form.values["at"], form.values.get("market_type"))
-    blocks = stack.supply_stack(periods)
+    blocks = stack.supply_stack(periods, plants.plants_at(form.values["at"]))
     totals = list(accumulate(block.mw for block in blocks))
     lowest = min(Decimal(0), next((block.price for block in blocks if block.price is not None), Decimal(0)))
     corners: dict[bool, list[Any]] = {True: [], False: []}
@@ -73,7 +74,7 @@ def must_offer(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     terms = Terms()
     form = asked(MUST_OFFER, request, trading_date=terms.calendar.day_of(timezone.now()) + DAY)
     report = queries.must_offer_report(user_of(request), form.values["trading_date"], terms)
-    report.sort(key=lambda row: ("Missing", "Partial", "Generated", "Offered").index(row["coverage"]))
+    report.sort(key=lambda row: ("Missing", "Partial", "Generated", "Unavailable", "Offered").index(row["coverage"]))
     page = Paginator(report, 200).get_page(request.GET.get("page"))
     ids = dict(ResourceBid.objects.filter(mrid__in=[row["bid"] for row in page]).values_list("mrid", "pk"))
     rows = [row | {"link": row["bid"] and detail.address(ids[row["bid"]])} for row in page]
@@ -92,8 +93,11 @@ def default_bid(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
         moment = form.values.get("as_of") or timezone.now()
         unit = detail.registration_at(request, mrid, moment)
         if unit and Registration(unit).is_a(RegisteredGenerator):
-            default = queries.default_bid_of(unit, Terms(), moment)
-            context = {"unit": unit, "default": default, "chart": drawing.offer_chart(None, unit, default)}
+            default = queries.default_bid_of(
+                unit, Terms(), moment, derates=derates([mrid], (moment, moment)).get(mrid, ())
+            )
+            drawn = drawing.offer_chart(None, detail.limits_at(unit, moment), default)
+            context = {"unit": unit, "default": default, "chart": drawn}
         else:
             form.findings.append(error("bid.resource", "There is no such generator at that time.", field="resource"))
     return admin.page(request, "bidding/default_bid.html", "Default bids", form=form, **context)

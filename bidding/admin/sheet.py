@@ -20,6 +20,8 @@ SHORT_LABELS = {
     "self_sched_mw": "Self MW",
     "min_load": "Min load",
     "operating_mode": "Mode",
+    "minimum_stored_energy": "Min MWh",
+    "maximum_stored_energy": "Max MWh",
 }
 
 

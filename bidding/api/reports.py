@@ -19,6 +19,7 @@ from marketreg.core.schema import Values
 from resources import queries as registry
 from resources.kinds import KIND_OF
 from resources.models import RegisteredGenerator
+from resources.outages.queries import derates
 
 DEFAULT_BID = Named(
     "DefaultBid",
@@ -33,8 +34,9 @@ DEFAULT_BID = Named(
 )
 COVERAGE = record(
     resource=STRING,
-    coverage={"type": "string", "enum": ["Offered", "Partial", "Generated", "Missing"]},
+    coverage={"type": "string", "enum": ["Offered", "Partial", "Generated", "Missing", "Unavailable"]},
     hours_offered=NUMBER,
+    hours_available=NUMBER,
     hours=NUMBER,
     **dict.fromkeys(("name", "market_participant", "bid", "note"), nullable(STRING)),
 )
@@ -47,7 +49,9 @@ class DefaultBidEndpoint(KindEndpoint):
     def _records(self, rows: list[Any]) -> list[Values]:
         terms, moment = Terms(), self.query.get("as_of") or timezone.now()
         units = registry.states((row.pk, row.resource_class) for row in rows)
-        return [{"resource": row.mrid, **asdict(queries.default_bid_of(units[row.pk], terms, moment))} for row in rows]
+        outages = derates([row.mrid for row in rows], (moment, moment), self.query.get("known_at"))
+        bids = (queries.default_bid_of(units[row.pk], terms, moment, derates=outages.get(row.mrid, ())) for row in rows)
+        return [{"resource": row.mrid, **asdict(bid)} for row, bid in zip(rows, bids, strict=True)]
 
     def describe_list(self) -> Operation:
         return Operation("Every generator's default bid", page_shape(DEFAULT_BID), CLOCKS | PAGING)

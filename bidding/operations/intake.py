@@ -116,7 +116,8 @@ class Intake:
         # The rule for a set depends on the bids that were taken just before.
         is_checked = id(offer) in self.checked and "bid_set" not in offer.values
         case, findings = self.checked[id(offer)] if is_checked else self._judged(offer)
-        verdict = Verdict(offer, findings)
+        # Outages are read once, and only now that the resources are held, so that none from before that is missed.
+        verdict = Verdict(offer, findings + self.judge.beside_outages(case) if case else findings)
         if case is None or has_errors(offer.findings):
             return verdict
         slot = Revisions(self.slots[offer.resource, offer.market_type, case.slot[0]], case.owner)

@@ -6,16 +6,18 @@ from datetime import datetime
 from functools import cached_property
 
 from bidding import queries
-from bidding.models import bid_class_of
+from bidding.models import GeneratingBid, bid_class_of
 from bidding.models.enums import OperatingMode
-from bidding.offers import VARYING, Offer
-from bidding.rules import Case, judge
+from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer
+from bidding.rules import Case, judge, judge_availability
 from bidding.rules.whole import sender_acts_for_the_resource
 from bidding.terms import Terms
 from marketreg.core.findings import Finding, error
 from marketreg.core.schema import schema_of
 from marketreg.core.values import quoted
 from resources import queries as registry
+from resources.limits import Derate
+from resources.outages.queries import derates
 from resources.timeline import Timeline
 from resources.unstored import UnstoredRegistry
 
@@ -90,6 +92,14 @@ class Judge:
         case.rivals = [(mrid, *times) for mrid, spans in others.items() if mrid != offer.resource for times in spans]
         return case, offer.findings + judge(case)
 
+    @cached_property
+    def _derates(self) -> dict[str, list[Derate]]:
+        return derates({offer.resource for offer in self.placed}, self._period)
+
+    def beside_outages(self, case: Case) -> list[Finding]:
+        """The warnings that depend on outages, which are read at the first call."""
+        return judge_availability(case, self._derates.get(case.offer.resource, ()))
+
     def note_standing(self, case: Case) -> None:
         """Let later offers of the batch see this one in its set, and no longer the one that it replaces."""
         offer, (first, last) = case.offer, case.slot
@@ -111,6 +121,8 @@ def _fit_to_class(offer: Offer) -> list[Finding]:
         value = offer.values.pop(name)
         offer.periods = [{name: value} | period for period in offer.periods]
     barred = set(VARYING) - own - set(FOR_EVERY_CLASS)
+    if offer.model is not GeneratingBid:
+        barred.update(STORED_ENERGY_BOUNDS)
     foreign = (offer.values.keys() - own) | {name for period in offer.periods for name in barred & period.keys()}
     if foreign:
         offer.values = {name: value for name, value in offer.values.items() if name not in foreign}

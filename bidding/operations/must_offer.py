@@ -1,12 +1,15 @@
 """Gives its default bid to each must-offer resource that has none when the gate closes."""
 
-from datetime import datetime
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import pairwise
 
 from django.db.models import F, Max, Q, QuerySet
 from django.db.models.functions import Greatest
 from django.utils import timezone
 
 from bidding import queries
+from bidding.default_bids import default_bid
 from bidding.models import BidMarket, GeneratingBid, ResourceBid
 from bidding.models.enums import Product, Status
 from bidding.offers import Offer, Verdict
@@ -14,12 +17,15 @@ from bidding.operations import intake
 from bidding.terms import Terms
 from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Severity
+from marketreg.core.rules import exceeds
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import PRODUCT
+from resources import availability
 from resources import queries as registry
+from resources.availability import Availability
+from resources.limits import Limits, Source
 from resources.models.enums import CostBasis
 from resources.operations.versions import Clock
-from resources.timeline import Timeline
 
 
 def generate(clock: Clock = timezone.now) -> list[Verdict]:
@@ -49,15 +55,14 @@ def _for_slot(market: BidMarket, start: datetime, stop: datetime, terms: Terms) 
     units = registry.states(lacking.values_list("pk", "resource_class"))
     if not units:
         return []
-    timelines = registry.timelines({unit["mrid"] for unit in units.values()}, during=(start, stop))
-    withdrawn = _withdrawals(in_slot.filter(resource__among=timelines))
+    available = availability.read({unit["mrid"] for unit in units.values()}, (start, stop), calendar=terms.calendar)
+    withdrawn = _withdrawals(in_slot.filter(resource__among=available))
     offers = []
     for unit in units.values():
         # Where there is no gate, the intervals that had begun when a bid was withdrawn stay as they were.
         moment = withdrawn.get(unit["mrid"])
         begins = max(start, terms.next_interval(market, moment)) if moment else start
-        if begins < stop and (offer := _default_offer(unit, market, begins, stop, terms)):
-            offer.values |= _steady_limits(unit, timelines[unit["mrid"]], stop)
+        if begins < stop and (offer := _default_offer(unit, available[unit["mrid"]], market, begins, stop, terms)):
             offers.append(offer)
     return offers
 
@@ -69,24 +74,54 @@ def _withdrawals(bids: QuerySet[ResourceBid]) -> dict[str, datetime | None]:
     return dict(bids.values_list("resource").annotate(last=last))
 
 
-def _steady_limits(unit: Values, timeline: Timeline, stop: datetime) -> Values:
-    """The registered limits as economic ones. Any that change during the bid would be broken, so then it has none."""
-    limits = {"minimum_economic_mw": "minimum_operating_limit", "maximum_economic_mw": "maximum_operating_limit"}
-    states = [span.values for span in timeline.spans if span.start < stop]
-    if any(state.get(name) != unit.get(name) for state in states for name in limits.values()):
-        return {}
-    return without_blanks({own: unit.get(registered) for own, registered in limits.items()})
+def _steady_stretches(
+    available: Availability, market: BidMarket, start: datetime, stop: datetime
+) -> Iterator[tuple[datetime, datetime, list[datetime]]]:
+    """A period, cut on the market's intervals where the limits change. Each part lists when its limits begin."""
+    length = timedelta(minutes=market.interval_minutes)
+    edges = {start, stop}
+    for moment, _ in available.stretches(start, stop):
+        if moment > start and available.at(moment) != available.at(moment - timedelta.resolution):
+            before = available.calendar.floor(moment, length)
+            edges |= {max(before, start), moment if before == moment else min(before + length, stop)}
+    for first, last in pairwise(sorted(edges)):
+        yield first, last, [moment for moment, _ in available.stretches(first, last)]
 
 
-def _default_offer(unit: Values, market: BidMarket, start: datetime, stop: datetime, terms: Terms) -> Offer | None:
-    default = queries.default_bid_of(unit, terms, start, market.market_type)
-    if not default.segments:
+def _period(
+    unit: Values, available: Availability, moments: list[datetime], market: BidMarket, terms: Terms
+) -> Values | None:
+    """The default curve, within the narrowest limits of those moments. None where there is nothing to offer."""
+    each = [available.at(moment) for moment in moments]
+    if any(limits.is_out for limits in each):
+        return None
+    lowest = max((limits.minimum for limits in each if limits.minimum is not None), default=None)
+    highest = min((limits.maximum for limits in each if limits.maximum is not None), default=None)
+    if not (segments := default_bid(unit, market.default_bid_adder, Limits(lowest, highest)).segments):
         return None
     # With too many segments, the cheapest are merged upward into the first that is kept.
-    points = [[segment["mw"], segment["price"]] for segment in default.segments[-market.max_segments :]]
-    if cap := terms.cap(market.market_type, Product.ENERGY, start):
+    points = [[segment["mw"], segment["price"]] for segment in segments[-market.max_segments :]]
+    if cap := terms.cap(market.market_type, Product.ENERGY, moments[0]):
         points = [[mw, min(max(price, cap.floor), cap.hard_cap)] for mw, price in points]
-    times = {"start_time": start, "stop_time": stop}
+    period = {"product": Product.ENERGY.value, "points": points}
+    # No bid may state limits below the registered minimum, where a deep derate leaves them. Its curve ends there.
+    if exceeds(lowest, highest) or any(limits.minimum_set_by is Source.OUTAGE for limits in each):
+        return period
+    return period | without_blanks({"minimum_economic_mw": lowest, "maximum_economic_mw": highest})
+
+
+def _default_offer(
+    unit: Values, available: Availability, market: BidMarket, start: datetime, stop: datetime, terms: Terms
+) -> Offer | None:
+    periods = [
+        period | {"start_time": first, "stop_time": last}
+        for first, last, moments in _steady_stretches(available, market, start, stop)
+        if (period := _period(unit, available, moments, market, terms))
+    ]
+    if not periods:
+        return None
+    default = queries.default_bid_of(unit, terms, start, market.market_type)
+    times = {"start_time": periods[0]["start_time"], "stop_time": periods[-1]["stop_time"]}
     starts = [[each["minutes_since_shutdown"], each["cost"]] for each in default.start_up_costs]
     no_load = default.min_load_cost
     if no_load is not None and unit.get("minimum_load_cost_basis") == CostBasis.BID_COST:
@@ -99,5 +134,4 @@ def _default_offer(unit: Values, market: BidMarket, start: datetime, stop: datet
         "start_up_type": 3 if starts else None,
         "start_up_cost_curve": {"points": starts} if starts else None,
     }
-    periods = [{"product": Product.ENERGY.value, "points": points, **times}]
     return Offer(GeneratingBid, without_blanks(values) | times, periods, is_generated=True)

@@ -1,4 +1,4 @@
-"""Keeps open bids in step with the registry and the settings. A final bid is never looked at again."""
+"""Keeps open bids in step with the registry and the settings. A final bid may be cut, but is not judged again."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
@@ -11,9 +11,10 @@ from django.utils import timezone
 from bidding import queries
 from bidding.models import ResourceBid
 from bidding.models.enums import Status
-from bidding.operations import slots
+from bidding.operations import cuts, slots
 from bidding.operations.judging import Judge
 from bidding.rules import Case
+from bidding.rules.availability import AVAILABILITY
 from bidding.terms import Terms
 from marketreg.core import bulk
 from marketreg.core.findings import Finding, has_errors, warning
@@ -48,6 +49,9 @@ def _judged(timelines: dict[str, Timeline] | None, now: datetime, done: Collecti
     for row in rows:
         owner = frozenset([row.market_participant_id]) if row.market_participant_id else None
         case, findings = judge.hear(offers[row.pk], owner, None)
+        if case:
+            # What a change cuts is told apart, since that holds for final bids too.
+            findings = findings + [each for each in judge.beside_outages(case) if each.rule != AVAILABILITY]
         said = {(each.rule, each.field, _without_cause(each.message)) for each in known[row.pk]}
         yield row, case, [each for each in findings if (each.rule, each.field, each.message) not in said]
 
@@ -57,20 +61,32 @@ def _without_cause(message: str) -> str:
 
 
 def foresee(*, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> list[Finding]:
-    """Warn the approver of each open bid that a change would make invalid."""
+    """Warn the approver of each open bid that a change would make invalid, and of any other bid that it would cut."""
     warnings = []
     for bid, _, findings in _judged(timelines, now):
         if causes := list(dict.fromkeys(finding.message for finding in findings if finding.is_error)):
             subject = f"the {bid.market_type} bid from {show_time(bid.start_time)}"
             message = f"Approval would invalidate {subject}. {' '.join(causes[:2])}"
             warnings.append(warning("request.open-bid", message, mrid=bid.resource_id, details={"bid": bid.mrid}))
-    return warnings
+    invalid = {each.details["bid"] for each in warnings}
+    cut = [each for each in cuts.by_registration(timelines, now, is_stored=False) if each[0].mrid not in invalid]
+    return warnings + cuts.for_a_decider(cut, "request.cut-bid", "Approval", now)
 
 
 def follow_registry(*, request: ChangeRequest, timelines: dict[str, Timeline], now: datetime, **signal: Any) -> None:
-    if timelines:
-        judged = _judge_then_hold(timelines, now, lambda: slots.hold(timelines.keys()))
-        _apply(judged, now, f"Since {str(request).lower()} changed the registration", request.pk)
+    if not timelines:
+        return
+    cause, seen = f"Since {str(request).lower()} changed the registration", set[int]()
+    cut: cuts.Found = []
+
+    def hold() -> None:
+        cut.extend(cuts.by_registration(timelines, now, is_stored=True, done=seen))
+        slots.hold(timelines.keys())
+
+    _apply(_judge_then_hold(timelines, now, hold), now, cause, request.pk)
+    if cut := cut + cuts.by_registration(timelines, now, is_stored=True, done=seen):
+        standing = {each.id for each in slots.read(pk__among=[bid.pk for bid, _ in cut], stands_until__gt=now)}
+        cuts.tell([each for each in cut if each[0].pk in standing], now, cause, request.pk)
 
 
 @transaction.atomic

@@ -12,7 +12,7 @@ from bidding.models import BID_CLASSES, ProductBid
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day
 from bidding.models.settings import MOST_SEGMENTS
-from bidding.offers import Offer
+from bidding.offers import Offer, part_of
 from bidding.trading_day import HOUR, Calendar
 from marketreg.core import cim
 from marketreg.core.files.tables import Record
@@ -131,7 +131,7 @@ def offers_of(records: Iterable[Record], calendar: Calendar, model: Any = None) 
             piece = (
                 row
                 if (start, stop) == (values["start_time"], last)
-                else Record(row.place, values | {"start_time": start, "stop_time": stop}, row.findings)
+                else Record(row.place, _piece(values, start, stop), row.findings)
             )
             groups[values["resource"], values["market_type"], slot[0], values.get("mrid")].append(piece)
             if stop >= last:
@@ -151,6 +151,14 @@ def offers_of(records: Iterable[Record], calendar: Calendar, model: Any = None) 
                 Offer(model, without_blanks({"resource": resource}), [], findings[0].place, findings=findings)
             )
     return offers
+
+
+def _piece(values: Values, start: datetime, stop: datetime) -> Values:
+    """Part of a long row. What is stored at the row's start or end says nothing of the times between."""
+    piece = part_of([values], start, stop) | {"start_time": start, "stop_time": stop}
+    if start > values["start_time"]:
+        piece.pop("initial_stored_energy", None)
+    return piece
 
 
 @lru_cache(maxsize=1000)

@@ -34,10 +34,6 @@ def _stated(period: Fields, name: str) -> str:
     return f"{field.label.removesuffix(' MW')} {field.show(period.values[name])}"
 
 
-def size(unit: Registration) -> Decimal | None:
-    return unit.maximum_consumption if unit.maximum_operating_limit is None else unit.maximum_operating_limit
-
-
 def is_demand(model: type | None, unit: Registration, product: str) -> bool:
     """A load buys energy, and so does an export. Every other product is sold."""
     return product == ENERGY and (
@@ -78,10 +74,13 @@ def limits_are_within_registered(period: Fields, unit: Registration, case: Case)
     """Economic limits lie within the registered operating limits, unless the period is bid as unavailable."""
     if period.operating_mode == OperatingMode.UNAVAILABLE:
         return
-    lowest, highest = unit.minimum_operating_limit, size(unit)
+    limits = case.limits(unit)
+    highest = limits.maximum
     for name in ("minimum_economic_mw", "maximum_economic_mw"):
         if (limit := period.values.get(name)) is not None:
-            if lowest is not None and limit < lowest:
+            # A pump-turbine's range may reach from pumping to standing idle. A load registers no minimum.
+            lowest = limits.lowest if limit <= 0 else limits.minimum
+            if lowest is not None and limit < lowest and case.offer.model is not LoadBid:
                 yield Problem(name, f"{_stated(period, name)} is below the registered minimum {plain(lowest)} MW.")
             if highest is not None and limit > highest:
                 yield Problem(name, f"{_stated(period, name)} is above the registered maximum {plain(highest)} MW.")
@@ -94,8 +93,10 @@ def curve_is_in_order(period: Fields, unit: Registration, case: Case) -> Iterato
         return
     if case.market and len(points) > (most := case.market.max_segments):
         yield Problem(f"mw_{most + 1}", f"The curve has {len(points)} segments; the most is {most}.")
-    if points[0][0] < 0 and not (period.product == ENERGY and exceeds(0, unit.minimum_operating_limit)):
-        yield Problem("mw_1", f"{plain(points[0][0])} MW is negative, which only the energy of storage can be.")
+    if points[0][0] < 0 and not (period.product == ENERGY and exceeds(0, case.limits(unit).lowest)):
+        yield Problem(
+            "mw_1", f"{plain(points[0][0])} MW is negative, which only the energy of storage or a pump can be."
+        )
     demand = is_demand(case.offer.model, unit, period.product)
     for number, ((last_mw, last_price), (mw, price)) in enumerate(pairwise(points), 2):
         if mw <= last_mw:
@@ -138,7 +139,7 @@ def curve_spans_the_range(period: Fields, unit: Registration, case: Case) -> Ite
                 name,
                 f"The curve ends at {plain(end)} MW, short of the economic maximum {plain(top)} MW.",
             )
-        if (highest := size(unit)) is not None and end > highest:
+        if (highest := case.limits(unit).maximum) is not None and end > highest:
             yield Problem(
                 name, f"The curve ends at {plain(end)} MW, beyond the registered maximum {plain(highest)} MW."
             )
@@ -171,8 +172,8 @@ def reduction_fits_the_load(period: Fields, unit: Registration, case: Case) -> I
     if case.offer.model is LoadBid:
         yield from _negatives(period)
         total = (period.min_load or 0) + (case.bid.min_load_reduction or 0)
-        if exceeds(total, unit.maximum_consumption):
-            limit = plain(unit.maximum_consumption)
+        if (size := case.limits(unit).maximum) is not None and total > size:
+            limit = plain(size)
             yield Problem(
                 "min_load", f"Minimum load and minimum reduction total {plain(total)} MW; the load is {limit} MW."
             )
@@ -205,10 +206,15 @@ def self_schedule_is_within_limits(period: Fields, unit: Registration, case: Cas
     """A self-schedule, other than zero, is within the limits and the maximum base self-schedule quantity."""
     if not (mw := period.self_sched_mw):
         return
-    floors, ceilings = {"zero": Decimal(0)}, {"the registered maximum": size(unit)}
+    limits = case.limits(unit)
+    floors: dict[str, Decimal | None] = {"zero": Decimal(0)}
+    ceilings = {"the registered maximum": limits.maximum}
     if period.product == ENERGY:
         floors = {"the economic minimum": period.minimum_economic_mw, "the minimum load": period.min_load}
-        floors["the registered minimum"] = unit.minimum_operating_limit or Decimal(0)
+        if limits.pumping and mw < min(limits.minimum or 0, 0):
+            floors["the pump's range"], ceilings["the pump's range"] = limits.lowest, limits.pumping.high
+        else:
+            floors["the registered minimum"] = limits.minimum or Decimal(0)
         ceilings["the economic maximum"] = period.maximum_economic_mw
         ceilings["the maximum base self-schedule"] = unit.max_base_self_sched_qty
     breaches = [("below", noun, limit) for noun, limit in floors.items() if limit is not None and mw < limit]
@@ -225,13 +231,3 @@ def set_has_one_must_run(period: Fields, unit: Registration, case: Case) -> Iter
             {r for r, start, stop in case.rivals if start < period.stop_time and stop > period.start_time}
         ):
             yield Problem("operating_mode", f"{resource}, of the same bid set, is must-run at the same time.")
-
-
-@rule("bid.must-offer", Severity.WARNING)
-def must_offer_is_available(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
-    """A must-offer resource is not bid as unavailable."""
-    if (unit.must_offer_flag or unit.must_offer_ra) and period.product == ENERGY:
-        if period.operating_mode == OperatingMode.UNAVAILABLE:
-            yield Problem("operating_mode", "The resource must offer, but is bid as unavailable.")
-        elif period.maximum_economic_mw == 0:
-            yield Problem("maximum_economic_mw", "The resource must offer, but its economic maximum is 0 MW.")

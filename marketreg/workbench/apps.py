@@ -6,7 +6,8 @@ class WorkbenchConfig(AppConfig):
     verbose_name = "Workbench"
 
     def ready(self) -> None:
-        from marketreg.workbench import affected, notices, quality, self_service
+        from bidding.signals import bids_cut
+        from marketreg.workbench import affected, bid_notices, notices, quality, self_service
         from resources import signals
 
         signals.market_set_up.connect(self_service.set_up)
@@ -14,4 +15,5 @@ class WorkbenchConfig(AppConfig):
         signals.versions_recorded.connect(quality.check_new_states)
         signals.closed_members_wanted.connect(self_service.closed_members)
         signals.dependants_wanted.connect(affected.with_open_bids)
+        bids_cut.connect(bid_notices.notify)
         signals.request_moved.connect(notices.notify)

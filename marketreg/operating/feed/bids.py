@@ -8,7 +8,8 @@ from django.db import connection
 from django.dispatch import receiver
 
 from bidding.kinds import ALL_BIDS, STATUS
-from bidding.signals import BidChange, bids_changed
+from bidding.models.enums import Status
+from bidding.signals import BidChange, BidCut, bids_changed, bids_cut
 from marketreg.core.schema import Values
 from marketreg.core.senders import PRODUCT
 from marketreg.operating.feed.sources import Source
@@ -17,7 +18,7 @@ from marketreg.operating.models import Event
 STANDING = ("stands_from", "stands_until", "gate_closes_at")
 TELL = """
 INSERT INTO operating_event (at, kind, verb, key, effect, owner, "row", copy)
-SELECT %s, %s, lower(state), mrid, 'put', coalesce(market_participant_id, ''), id, jsonb_build_object(
+SELECT %s, %s, coalesce(%s, lower(state)), mrid, 'put', coalesce(market_participant_id, ''), id, jsonb_build_object(
     'status', change.status, 'stands_from', stands_from, 'stands_until', stands_until, 'gate_closes_at', gate_closes_at
 )
 FROM unnest(%s::text[], %s::text[]) AS change (mrid, status) JOIN bidding_resourcebid USING (mrid) ORDER BY id
@@ -28,7 +29,15 @@ FROM unnest(%s::text[], %s::text[]) AS change (mrid, status) JOIN bidding_resour
 def announce(changes: list[BidChange], now: datetime, **_: Any) -> None:
     mrids, statuses = [change.mrid for change in changes], [change.status for change in changes]
     with connection.cursor() as cursor:
-        cursor.execute(TELL, [now, ALL_BIDS.name, mrids, statuses])
+        cursor.execute(TELL, [now, ALL_BIDS.name, None, mrids, statuses])
+
+
+@receiver(bids_cut)
+def announce_cuts(cuts: list[BidCut], now: datetime, **_: Any) -> None:
+    bids = [cut.bid for cut in cuts]
+    statuses = [Status.FINAL.value if b.state == Status.VALID and b.gate_closes_at <= now else b.state for b in bids]
+    with connection.cursor() as cursor:
+        cursor.execute(TELL, [now, ALL_BIDS.name, "cut", [bid.mrid for bid in bids], statuses])
 
 
 def _records(events: Sequence[Event]) -> list[Values]:
@@ -42,4 +51,4 @@ def _records(events: Sequence[Event]) -> list[Values]:
     ]
 
 
-Source(ALL_BIDS, ("valid", "invalid", "superseded", "cancelled"), _records, large=True).register()
+Source(ALL_BIDS, ("valid", "invalid", "superseded", "cancelled", "cut"), _records, large=True).register()

@@ -77,6 +77,7 @@ def affected_bids(context: Any, subject: ChangeRequest, findings: list[Finding])
     if subject.is_open and not access.sees_everything(user):
         return {}
     invalidated = affected.invalidated(user, subject, findings)
+    cut = affected.cut(user, subject, findings)
     open_bids = affected.open_bids(user, subject.changes.values("mrid"), timezone.now())
     return {
         "subject": subject,
@@ -85,4 +86,6 @@ def affected_bids(context: Any, subject: ChangeRequest, findings: list[Finding])
         or (context["may_decide"] and context["page"].number == 1),
         "count": invalidated.count(),
         "bids": invalidated[:BIDS_SHOWN],
+        "cut_count": cut.count(),
+        "cut": cut[:BIDS_SHOWN],
     }
