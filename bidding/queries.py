@@ -78,9 +78,7 @@ def energy_offers(queryset: QuerySet[Any], moment: datetime | None = None) -> Qu
     mode = Coalesce("operating_mode", "bid__generatingbid__operating_mode", Value(""), output_field=CharField())
     most = Coalesce("maximum_economic_mw", "bid__generatingbid__maximum_economic_mw")
     own = periods.filter(bid__in=queryset.values("pk"))
-    return (
-        own.annotate(resource=F("bid__resource"), most=most, mode=mode).exclude(mode=OperatingMode.UNAVAILABLE)
-    )
+    return own.annotate(resource=F("bid__resource"), most=most, mode=mode).exclude(mode=OperatingMode.UNAVAILABLE)
 
 
 def stored(rows: Iterable[Any], at: datetime | None = None) -> dict[int, Values]:

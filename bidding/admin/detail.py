@@ -10,8 +10,8 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.http import urlencode
 
-from bidding import queries
-from bidding.admin import drawing, wording
+from bidding import queries, wording
+from bidding.admin import drawing
 from bidding.models import Cancellation, GeneratingBid, ProductBid, ResourceBid
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day

@@ -13,8 +13,8 @@ from django.shortcuts import redirect
 from django.utils import timezone
 from django.utils.http import urlencode
 
-from bidding import queries
-from bidding.admin import detail, wording
+from bidding import queries, wording
+from bidding.admin import detail
 from bidding.admin.sheet import Line, Sheet
 from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid_class_of
 from bidding.models.bids import SECTIONS

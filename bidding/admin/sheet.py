@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from bidding.admin.wording import span_text
 from bidding.readers import rows
+from bidding.wording import span_text
 from marketreg.core import cim
 from marketreg.core.files import spelling
 from marketreg.core.files.tables import Record

@@ -55,6 +55,10 @@ class Bidder:
                 periods[-1]["stop_time"] = hour + HOUR
             else:
                 periods.append({"product": "EN", "start_time": hour, "stop_time": hour + HOUR, **terms})
+        if "rated_energy" in unit:
+            # A battery means to end the day as it began.
+            half = unit["rated_energy"] / 2
+            values["initial_stored_energy"] = periods[-1]["minimum_stored_energy"] = half
         times = {"start_time": start, "stop_time": stop}
         for certificate, product in zip(unit.get("certifications", ()), ("RU", "RD", "SR", "NR"), strict=False):
             periods.append(

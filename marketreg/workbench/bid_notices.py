@@ -6,8 +6,9 @@ from typing import Any
 
 from django.conf import settings
 from django.db.models import Q
+from django.urls import reverse
 
-from bidding.admin import detail, wording
+from bidding import wording
 from bidding.signals import BidCut
 from marketreg.core.models import User
 from marketreg.core.values import show_time
@@ -44,7 +45,7 @@ def _body(cuts: Sequence[BidCut], cause: str) -> str:
         lines += ["", f"{bid.resource_id}, {bid.market_type} bid from {show_time(bid.start_time)}"]
         lines += [f"{where}: {finding.message}" for finding, where in wording.located(findings)]
         if settings.PUBLIC_URL:
-            lines.append(settings.PUBLIC_URL + detail.address(bid.pk))
+            lines.append(settings.PUBLIC_URL + reverse("admin:bidding_resourcebid_change", args=[bid.pk]))
     if len(cuts) > BIDS_NAMED:
         lines += ["", f"And {len(cuts) - BIDS_NAMED} more."]
     return "\n".join(lines) + "\n"

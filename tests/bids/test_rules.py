@@ -3,13 +3,18 @@
 import pytest
 
 from bidding.models import BidPriceCap, GeneratingBid, LoadBid
-from bidding.rules.book import bid_rules, period_rules, registered_rules
+from bidding.rules.book import availability_rules, bid_rules, period_rules, registered_rules
 from marketreg.core.values import parse_time
 from tests.bids.making import DAY, row, send, send_one, states
 from tests.factories import change, load, rules, unit
 
 CURVE = {"points": [[0, 1]]}
 SPINNING = {"certifications": [{"type": "SpinningReserve", "certified_mw": 50}]}
+SUMMER = {
+    "seasonal_limits": [
+        {"first_day": "06-15", "last_day": "06-15", "minimum_operating_limit": 20, "maximum_operating_limit": 80}
+    ]
+}
 TEN = {name: number for n in range(1, 11) for name, number in ((f"mw_{n}", 10 + n), (f"price_{n}", n))}
 
 # The rule, its field, what is registered, a row that just keeps it, and the change that just breaks it.
@@ -118,6 +123,9 @@ CASES = [
     ("self-schedule", "self_sched_mw", {}, {"self_sched_mw": 10}, {"self_sched_mw": 9.9}),
     ("self-schedule", "self_sched_mw", {}, {"self_sched_mw": 50, "maximum_economic_mw": 50}, {"self_sched_mw": 50.1}),
     ("self-schedule", "self_sched_mw", {"max_base_self_sched_qty": 30}, {"self_sched_mw": 30}, {"self_sched_mw": 30.1}),
+    ("availability", "max_emergency_mw", {}, {"max_emergency_mw": 100}, {"max_emergency_mw": 100.1}),
+    ("availability", "mw_1", SUMMER, {"mw_1": 80}, {"mw_1": 80.1}),
+    ("availability", "minimum_economic_mw", SUMMER, {"minimum_economic_mw": 20}, {"minimum_economic_mw": 19.9}),
     ("must-offer", "operating_mode", {"must_offer_flag": True}, {"operating_mode": "F"}, {"operating_mode": "U"}),
     ("load", "min_load", {}, {"resource": "L1", "min_load": 30, "min_load_reduction": 20}, {"min_load": 30.1}),
     ("load", "shutdown_cost", {}, {"resource": "L1", "shutdown_cost": 0}, {"shutdown_cost": -1}),
@@ -133,7 +141,7 @@ CASES = [
         {"metered_value": False},
     ),
 ]
-WARNINGS = {"soft-cap", "curve-range", "ramp", "must-offer", "price-setting"}
+WARNINGS = {"availability", "soft-cap", "curve-range", "ramp", "must-offer", "price-setting"}
 TESTED_BELOW = {"resource", "authority", "gate", "bid-set"}
 
 
@@ -149,7 +157,9 @@ def test_rule_fires_just_past_its_boundary(trader, rule, field, registered, keep
 
 
 def test_every_rule_has_a_case():
-    declared = {rule.id for book in (bid_rules, registered_rules, period_rules) for rule in book.rules}
+    declared = {
+        rule.id for book in (bid_rules, registered_rules, period_rules, availability_rules) for rule in book.rules
+    }
     assert declared == {f"bid.{name}" for name in {case[0] for case in CASES} | TESTED_BELOW}
 
 

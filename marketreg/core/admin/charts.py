@@ -34,9 +34,12 @@ def chart(
     hours: Sequence[datetime] = (),
     regions: Iterable[tuple[Any, Any, str]] = (),
     from_zero: bool = False,
+    *,
+    days: Sequence[datetime] = (),
 ) -> dict[str, Any]:
     """`name` is unique on its page. Where x is time, `hours` are its ticks, and are labelled on the market's clock.
 
+    Over weeks, `days` are its ticks instead, and each point needs a note of its time.
     `regions` are ranges of x to shade, each with a label. `from_zero` makes the y axis take in zero.
     """
     drawn = [
@@ -44,6 +47,7 @@ def chart(
         for each in series
     ]
     ticks = [[moment.timestamp(), f"{local(moment):%H:%M}"] for moment in hours]
+    ticks += [[moment.timestamp(), f"{local(moment):%m-%d}"] for moment in days]
     shaded = [[_number(low), _number(high), label] for low, high, label in regions]
     axes = {"x": x, "y": y, "ticks": ticks, "fromZero": from_zero}
     data = axes | {"regions": shaded, "series": [each for each in drawn if each["points"]]}

@@ -64,7 +64,7 @@ function draw(canvas) {
   if (ticks.length) {
     Object.assign(scales.x, { min: ticks[0][0], max: ticks.at(-1)[0] });
     scales.x.afterBuildTicks = (scale) => (scale.ticks = ticks.map(([value]) => ({ value })));
-    scales.x.ticks.callback = (value) => clock(ticks, value);
+    scales.x.ticks.callback = (value) => ticks.find(([at]) => at === value)?.[1] ?? clock(ticks, value);
   }
   const legend = {
     labels: {

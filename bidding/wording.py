@@ -1,4 +1,4 @@
-"""Periods, curves and the places of findings, as the pages of bids word them."""
+"""Periods, curves and the places of findings, as pages and e-mail word them."""
 
 from collections.abc import Sequence
 from datetime import datetime
