@@ -103,6 +103,8 @@ def stage_for(user: User, request: ChangeRequest) -> dict[str, Any] | None:
 
 def bar_to_deciding(user: User, request: ChangeRequest) -> str | None:
     """Why this user cannot approve, return or reject a submitted request, if there is a reason."""
+    if request.waits_for_id:
+        return f"This request has all its approvals, and applies when request {request.waits_for_id} does."
     if any(event.user_id == user.pk and event.action in _WRITING for event in request.log):
         return "You wrote, edited or submitted this request, so someone else must decide it."
     if any(event.user_id == user.pk for event in approvals(request)):

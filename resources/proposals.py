@@ -7,6 +7,8 @@ from typing import Any
 
 from marketreg.core.findings import NOWHERE, Finding, Place
 from marketreg.core.schema import Values
+from resources.models import ResourceChange
+from resources.timeline import schema_for
 
 
 class Intent(Enum):
@@ -32,6 +34,10 @@ class Proposal:
     findings: list[Finding] = field(default_factory=list)
     # What the proposer took some of these members to be. Where the registry now differs, that is a conflict.
     seen: Values = field(default_factory=dict)
+    # Its own end, where a row gives one.
+    effective_until: datetime | None = None
+    # As in Change, for members that a request holds already.
+    bases: dict[str, list[Any]] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -47,3 +53,24 @@ class Change:
     place: Place = NOWHERE
     # As in ResourceChange.
     stated: list[str] | None = None
+    effective_until: datetime | None = None
+    follows: list[int] | None = None
+    bases: dict[str, list[Any]] | None = None
+    calls_off: int | None = None
+
+    @classmethod
+    def of(cls, row: ResourceChange) -> "Change":
+        restore = schema_for(row.resource_class).restore
+        bases = row.bases and {name: [restore({name: each})[name] for each in held] for name, held in row.bases.items()}
+        return cls(
+            row.mrid,
+            row.resource_class,
+            row.effective_from,
+            row.creates,
+            restore(row.before),
+            restore(row.after),
+            effective_until=row.effective_until,
+            follows=row.follows,
+            bases=bases,
+            calls_off=row.calls_off_id,
+        )

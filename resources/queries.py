@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Upper
 
 from marketreg.core import bulk
@@ -15,10 +15,18 @@ from marketreg.core.senders import Who
 from marketreg.core.statements import Compiled, every_row
 from marketreg.core.values import local
 from resources import access
-from resources.models import RESOURCE_CLASSES, ChangeRequest, Holiday, LeadTime, MarketProfile, ResourceVersion
+from resources.models import (
+    RESOURCE_CLASSES,
+    ChangeRequest,
+    Holiday,
+    LeadTime,
+    MarketProfile,
+    Resource,
+    ResourceVersion,
+)
 from resources.models.market import holding
 from resources.models.requests import OPEN, Action, RequestEvent, Status
-from resources.timeline import START_OF_TIME, Span, Timeline
+from resources.timeline import START_OF_TIME, Setting, Span, Timeline, schema_for
 
 _markets = every_row(MarketProfile)
 
@@ -54,6 +62,7 @@ def _versions(mrids: Any, known_at: Any, first: Any, last: Any) -> QuerySet[Any,
         "valid_from",
         "recorded_at",
         "members_set",
+        "settings",
     )
 
 
@@ -70,9 +79,10 @@ def timelines(
     rows = _versions(mrids, known_at or "infinity", *(during or ("-infinity", "infinity")))
     stored = states((row[4], row[1]) for row in rows)
     found: dict[str, Timeline] = {}
-    for mrid, resource_class, resource_id, version_id, state_id, start, recorded_at, members_set in rows:
+    for mrid, resource_class, resource_id, version_id, state_id, start, recorded_at, members_set, settings in rows:
         timeline = found.get(mrid) or found.setdefault(mrid, Timeline(mrid, resource_class, resource_id))
-        span = Span(start or START_OF_TIME, stored[state_id], frozenset(members_set), state_id, version_id)
+        ending = _settings(settings, resource_class) if settings else ()
+        span = Span(start or START_OF_TIME, stored[state_id], frozenset(members_set), state_id, version_id, ending)
         timeline.spans.append(span)
         timeline.recorded_at = max(timeline.recorded_at, recorded_at)
     for timeline in found.values():
@@ -80,10 +90,20 @@ def timelines(
     return found
 
 
+def _settings(stored: list[Values], resource_class: str) -> tuple[Setting, ...]:
+    restore = schema_for(resource_class).restore
+    return tuple(
+        Setting(restore(each["values"]), each["until"] and datetime.fromisoformat(each["until"]), each["request"])
+        for each in stored
+    )
+
+
 def outdated(read: Mapping[str, Timeline], during: tuple[datetime, datetime]) -> set[str]:
-    """Those of these timelines that have gained a version within a period since they were read."""
+    """Those of these timelines that have gained a version within a period, or lost them all, since they were read."""
     known = {span.version_id for timeline in read.values() for span in timeline.spans}
-    return {row[0] for row in _versions(read.keys(), "infinity", *during) if row[3] not in known}
+    rows = _versions(read.keys(), "infinity", *during)
+    called_off = {mrid for mrid, timeline in read.items() if timeline.spans and timeline.spans[0].start <= during[1]}
+    return {row[0] for row in rows if row[3] not in known} | (called_off - {row[0] for row in rows})
 
 
 def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
@@ -96,6 +116,23 @@ def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
         matches |= Q(mrid__regex="[^ -~]")
     stored = model._base_manager.alias(capitals=Upper("mrid")).filter(matches).values_list("mrid", flat=True)
     return {mrid.lower(): mrid for mrid in stored}
+
+
+def unregistered(mrids: Collection[str]) -> dict[str, Resource]:
+    """Those of these identities whose first registration was called off. Each may be registered again, in its class."""
+    if not mrids:
+        return {}
+    standing = ResourceVersion.objects.filter(resource=OuterRef("pk"), superseded_at=None)
+    return {each.mrid: each for each in Resource.objects.filter(~Exists(standing), mrid__among=mrids)}
+
+
+def taken_mrids(classes: Mapping[str, str]) -> dict[str, str]:
+    """As `stored_spellings`, for resources that are to be registered. `classes` has the class of each, by mrid."""
+    taken = stored_spellings(Resource, classes)
+    for mrid, identity in unregistered(classes.keys() & taken.values()).items():
+        if identity.resource_class == classes[mrid]:
+            del taken[mrid.lower()]
+    return taken
 
 
 def versions(user: Who) -> QuerySet[ResourceVersion]:

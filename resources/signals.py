@@ -19,6 +19,8 @@ class Edit(NamedTuple):
     # The SHA-256 of each file that brought it.
     files: frozenset[str]
     effective_from: datetime | None = None
+    # Set if this is the end of a change, whose value is then in `before`.
+    effective_until: datetime | None = None
 
 
 # Arguments: `request`; `timelines`, by mrid, as they now stand; `now`.

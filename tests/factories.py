@@ -56,14 +56,23 @@ def load(*proposals, clock=timezone.now, **options):
     return report
 
 
-def propose(user, *proposals, submit=True, effective=None, reason="A test", **options):
+def propose(user, *proposals, submit=True, effective=None, until=None, reason="A test", **options):
+    if until:
+        options["effective_until"] = parse_time(until)
     when = effective and parse_time(effective)
     return drafting.propose(proposals, user=user, submit=submit, effective_from=when, reason=reason, **options)
 
 
-def change(*proposals, effective=None, clock=timezone.now):
+def change(*proposals, effective=None, until=None, clock=timezone.now):
     """Put a change through every stage."""
-    request = propose(staff("registrar"), *proposals, effective=effective, clock=clock)
+    return approved(propose(staff("registrar"), *proposals, effective=effective, until=until, clock=clock), clock)
+
+
+def called_off(request, clock=timezone.now, **options):
+    return approved(drafting.call_off(request, user=staff("registrar"), clock=clock, **options), clock)
+
+
+def approved(request, clock=timezone.now):
     for stage in request.stages:
         request = approval.approve(request, user=staff(stage["role"]), clock=clock)
     assert request.status == "Approved"

@@ -38,7 +38,8 @@ class Judge:
         if timelines is None and self.placed:
             mrids = {offer.resource for offer in self.placed}
             timelines = self._timelines(mrids) | (unstored.timelines_of(mrids) if unstored else {})
-        self.timelines = timelines or {}
+        # One whose first registration is being called off has no spans.
+        self.timelines = {mrid: timeline for mrid, timeline in (timelines or {}).items() if timeline.spans}
         self.must_run = self._must_run()
 
     @cached_property
@@ -66,7 +67,8 @@ class Judge:
     def read_again(self, mrids: Collection[str]) -> set[str]:
         """Catch up with the registry and the bid sets. Returns those of these resources that have changed."""
         if outdated := registry.outdated({mrid: self.timelines[mrid] for mrid in mrids}, self._period):
-            self.timelines |= self._timelines(outdated)
+            kept = {mrid: timeline for mrid, timeline in self.timelines.items() if mrid not in outdated}
+            self.timelines = kept | self._timelines(outdated)
         self.must_run = self._must_run()
         return outdated
 

@@ -1,5 +1,6 @@
 """Keeps each instruction and reading with the participant whose resource it was at that time."""
 
+from datetime import datetime
 from typing import Any
 
 from django.db import connection
@@ -8,7 +9,7 @@ from dispatch.intervals import EARLIEST, LATEST
 from resources.timeline import Timeline
 
 
-def follow_registry(*, timelines: dict[str, Timeline], **signal: Any) -> None:
+def follow_registry(*, timelines: dict[str, Timeline], now: datetime = EARLIEST, **signal: Any) -> None:
     """After a change of participant, which may be backdated, or may precede targets that are stored already."""
     periods = [
         (
@@ -22,6 +23,19 @@ def follow_registry(*, timelines: dict[str, Timeline], **signal: Any) -> None:
         and any("last_modified" in span.values for span in timeline.spans)
         for span, end in timeline.periods()
         if span.state_id is None
+    ]
+    # A call-off lets an earlier state hold for longer, and the end of a sale brings its seller back.
+    periods += [
+        (
+            mrid,
+            span.start if span.state_id is None else max(span.start, now),
+            end or LATEST,
+            span.values.get("market_participant"),
+        )
+        for mrid, timeline in timelines.items()
+        if "market_participant" in timeline.replayed
+        for span, end in timeline.periods()
+        if span.version_id is None
     ]
     with connection.cursor() as cursor:
         for table, time in (

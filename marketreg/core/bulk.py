@@ -36,7 +36,8 @@ def copy_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> N
     def cells_of(row: Mapping[str, Any]) -> list[Any]:
         cells = list(map(row.get, names))
         for index in documents:
-            cells[index] = exact_json.dumps(cells[index]).decode()
+            if cells[index] is not None or not fields[index].null:
+                cells[index] = exact_json.dumps(cells[index]).decode()
         return cells
 
     copy_into(model._meta.db_table, [str(field.column) for field in fields], map(cells_of, rows))

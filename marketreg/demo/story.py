@@ -39,6 +39,7 @@ class Story:
         reason: str,
         *changes: Proposal,
         effective: int | None = None,
+        until: int | None = None,
         submit: bool = True,
         by: User | None = None,
     ) -> Any:
@@ -48,6 +49,7 @@ class Story:
             submit=submit,
             reason=reason,
             effective_from=None if effective is None else self.day(effective),
+            effective_until=None if until is None else self.day(until),
             clock=lambda: self.day(day) + timedelta(hours=9),
         )
 
@@ -113,6 +115,16 @@ class Story:
         renamed = generator("HY01_1", name="Fjord Gorge 1", min_on_time=20)
         self.approve(-6, self.ask(-7, "Runner refurbished", renamed, effective=6))
 
+    def ended_and_called_off(self) -> None:
+        slower = scaled("GT09_1", energy_up_ramp_rate=0.5)
+        self.approve(-5, self.ask(-6, "Gentle ramps while a new bearing runs in", slower, effective=10, until=24))
+        sale = self.ask(
+            -6, "To be sold to Cirrus Renewables", generator("GT09_1", market_participant="CIRRUS"), effective=45
+        )
+        self.approve(-5, sale)
+        registrar, reason = self.users[Role.REGISTRAR], "The sale fell through"
+        self.approve(-4, drafting.call_off(sale, user=registrar, reason=reason, clock=lambda: self.day(-4)))
+
     def self_service(self) -> None:
         """What the participant has asked for itself."""
         user = self.users[Role.PARTICIPANT]
@@ -161,6 +173,7 @@ def tell(users: dict[str, User], now: datetime) -> None:
     story.load()
     story.past()
     story.untidy()
+    story.ended_and_called_off()
     story.present()
     story.self_service()
     # Only now, so that the past sends no mail.

@@ -71,6 +71,8 @@ def _body(request: ChangeRequest, event: RequestEvent, news: str) -> str:
         f"Author: {request.author}",
         f"Reason: {request.reason or 'None given'}",
         f"Takes effect: {when if isinstance(when, str) else show_time(when)}",
+        *([f"Ends: {show_time(request.effective_until)}"] if request.effective_until else []),
+        *([f"Calls off: {request.calls_off}"] if request.calls_off else []),
         f"Resources: {', '.join(mrids[:MRIDS_NAMED])}{' and more' if mrids[MRIDS_NAMED:] else ''}",
     ]
     if settings.PUBLIC_URL:

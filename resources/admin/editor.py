@@ -17,16 +17,18 @@ from marketreg.core.schema import Values, schema_of, without_blanks
 from marketreg.core.values import show_time
 from resources import access, queries
 from resources.admin import links
-from resources.models import ChangeRequest, ResourceVersion
+from resources.models import ChangeRequest, ResourceChange, ResourceVersion
 from resources.models.enums import RegistrationStatus
 from resources.models.requests import OPEN, Status
 from resources.models.sections import SECTIONS
-from resources.operations import approval, drafting, ledger
+from resources.operations import approval, drafting, ledger, waiting
 from resources.proposals import Intent, Proposal
 from resources.rules import registration_rules
 from resources.timeline import Registration
 
-TERMS = {name: schema_of(ChangeRequest).fields[name] for name in ("reason", "effective_from")}
+TERMS = {name: schema_of(ChangeRequest).fields[name] for name in ("reason", "effective_from", "effective_until")}
+# A first registration has no end.
+FIRST_TERMS = {name: TERMS[name] for name in ("reason", "effective_from")}
 
 
 def _numbered(queryset: Any, number: str | None) -> Any:
@@ -60,6 +62,7 @@ class Editor:
             raise PermissionDenied
         self.closed = access.closed_members(self.user) - (set() if state else access.OPEN_WHEN_NEW)
         self.checked = self.moved = False
+        self.terms = TERMS if state else FIRST_TERMS
         self.form = self._form(data=http.POST) if http.method == "POST" else self._opened()
 
     def _may_edit(self) -> bool:
@@ -72,7 +75,9 @@ class Editor:
         return self.user.has_role(*access.PROPOSERS)
 
     def _form(self, **options: Any) -> RecordForm:
-        form = RecordForm(schema_of(self.model), extra=TERMS, range_rule="resource.range", **{"showing": {}, **options})
+        form = RecordForm(
+            schema_of(self.model), extra=self.terms, range_rule="resource.range", **{"showing": {}, **options}
+        )
         # A closed member gets no input. Should a value be sent for one all the same, the operation refuses it.
         form.members = {name: member for name, member in form.members.items() if name not in self.closed}
         return form
@@ -86,14 +91,14 @@ class Editor:
         showing = self._values(state_id) if state_id else {}
         terms: Values = {}
         if self.request:
-            change = self.request.changes.filter(mrid=self.mrid, effective_from=None).first()
+            change = self._own_change()
             if change is None and not self.state and self.mrid:
                 raise Http404
             if change:
                 if change.resource_class != self.model.__name__:
                     raise Http404
                 showing = without_blanks({**showing, "mrid": self.mrid, **ledger.as_change(change).after})
-            terms = {name: getattr(self.request, name) for name in TERMS}
+            terms = {name: getattr(self.request, name) for name in self.terms}
         elif self.version and self.version.registration_id != self.state.pk:
             terms = {"effective_from": self.version.valid_from}
         if not showing:
@@ -101,6 +106,12 @@ class Editor:
         form = self._form(showing=showing, edits=terms | (edits or {}), memo=memo)
         form.findings = self._findings(showing)
         return form
+
+    def _own_change(self) -> ResourceChange | None:
+        """What the request does to this resource, at the request's dates."""
+        if self.request is None:
+            return None
+        return self.request.changes.filter(mrid=self.mrid, effective_from=None, effective_until=None).first()
 
     def _state_to_show(self) -> int | None:
         if not self.state:
@@ -176,21 +187,27 @@ class Editor:
         """
         form = self.form
         state_id = self._state_at(date, self._known_at)
-        if state_id is None or state_id == form.memo["state"]:
+        if state_id is None:
             return False
-        then = self._values(state_id)
-        if self.request and (change := self.request.changes.filter(mrid=self.mrid, effective_from=None).first()):
+        follows, expected = waiting.expected(self.user, self.state.mrid, date, but=self.request)
+        if (state_id, follows) == (form.memo["state"], form.memo.get("follows", [])):
+            return False
+        then = without_blanks(self._values(state_id) | expected)
+        if change := self._own_change():
             then = without_blanks(then | ledger.as_change(change).after)
         edits, findings = form.edits, []
         for name, member in form.schema.members.items():
             held, showed = then.get(name), form.showing.get(name)
             if member.editable and held != showed and (name not in edits or name in form.schema.parts):
                 holds, was = ("blank" if value is None else member.show(value) for value in (held, showed))
-                message = f"At the effective date: {holds}. The form first showed: {was}."
+                once = f", once request {' and '.join(map(str, follows))} is approved" if name in expected else ""
+                message = f"At the effective date{once}: {holds}. The form first showed: {was}."
                 findings.append(warning("request.other-version", message, field=name))
         if findings:
             terms = {name: form.values.get(name) for name in TERMS}
-            self.form = self._form(showing=then, edits=edits | terms, memo=form.memo | {"state": state_id})
+            self.form = self._form(
+                showing=then, edits=edits | terms, memo=form.memo | {"state": state_id, "follows": follows}
+            )
             self.form.findings, self.moved = findings, True
         return self.moved
 
@@ -219,7 +236,7 @@ class Editor:
 
     def drafts(self) -> Any:
         """The user's own requests that it can still add to."""
-        own = access.visible_requests(self.user).filter(author=self.user, status__in=OPEN)
+        own = access.visible_requests(self.user).filter(author=self.user, status__in=OPEN, calls_off=None)
         return own.defer("stored_findings").order_by("-pk")
 
     def context(self) -> dict[str, Any]:
@@ -235,7 +252,7 @@ class Editor:
             "moved": self.moved,
             "change_request": self.request,
             "version": self.version,
-            "terms": [self.form.row(name, form="record") for name in TERMS],
+            "terms": [self.form.row(name, form="record") for name in self.terms],
             "drafts": [] if self.request else self.drafts().exclude(status=Status.SUBMITTED)[:20],
             "add_to": self.http.POST.get("add_to"),
             "pending": pending.select_related("author") if self.mrid else [],

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import Count, QuerySet
+from django.db.models import Count, Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -110,8 +110,10 @@ class ClassFilter(admin.AllValuesFieldListFilter):
 
 def count_by_class(user: User) -> dict[str, int]:
     """How many resources of each class the lists show this user."""
-    # Each resource has one present or first state, so only its owner calls for a look at that.
-    rows: QuerySet[Any] = models.Resource.objects.all()
+    # Each resource with a version has one present or first state, so only its owner calls for a look at that.
+    rows: QuerySet[Any] = models.Resource.objects.filter(
+        Exists(models.ResourceVersion.objects.filter(resource=OuterRef("pk"), superseded_at=None))
+    )
     if not access.sees_everything(user):
         rows = access.narrow(models.RegisteredResource.states.present_or_first(), user, "market_participant")
     return dict(rows.values_list("resource_class").annotate(Count("pk")))

@@ -15,6 +15,7 @@ from marketreg.core.admin.forms import DeclaredForm
 from marketreg.core.findings import Refused
 from marketreg.core.models import EVERYONE
 from marketreg.core.searching import having_word
+from marketreg.core.values import BadValue
 from resources import access, queries
 from resources.admin import links, review
 from resources.admin.editor import TERMS
@@ -57,7 +58,16 @@ class Whose(admin.SimpleListFilter):
 @admin.register(ChangeRequest)
 class RequestAdmin(RoleAdmin):
     viewers = EVERYONE
-    list_display = ("number", "state", "resources", "why", "author", "submitted_at", "effective_from")
+    list_display = (
+        "number",
+        "state",
+        "resources",
+        "why",
+        "author",
+        "submitted_at",
+        "effective_from",
+        "effective_until",
+    )
     list_filter = (Whose, "status")
     list_select_related = ("author",)
     search_fields = ("reason", "author__username", "changes__mrid")
@@ -102,14 +112,16 @@ class RequestAdmin(RoleAdmin):
         if object_id is None:
             raise PermissionDenied
         subject = self.found(request, object_id)
-        terms = DeclaredForm(TERMS, values={name: getattr(subject, name) for name in TERMS})
+        members = {"reason": TERMS["reason"]} if subject.calls_off_id else TERMS
+        terms = DeclaredForm(members, values={name: getattr(subject, name) for name in members})
         if request.method == "POST":
             if request.POST.get("step") == "terms":
-                terms = DeclaredForm(TERMS, request.POST)
+                terms = DeclaredForm(members, request.POST)
             try:
                 if not terms.findings:
-                    self.message_user(request, _outcome(self._act(request, subject, terms)), messages.SUCCESS)
-                    return redirect(links.request_page(subject.pk))
+                    result = self._act(request, subject, terms)
+                    self.message_user(request, _outcome(result), messages.SUCCESS)
+                    return redirect(links.request_page(result.pk))
             except Refused as refusal:
                 self.message_user(request, refusal.detail, messages.ERROR)
                 subject = self.found(request, object_id)
@@ -131,12 +143,23 @@ class RequestAdmin(RoleAdmin):
             return STEPS[step](subject, comment=data.get("comment", ""), **who)
         if step in ("keep-mine", "keep-theirs"):
             return drafting.resolve(subject, keep_mine=step == "keep-mine", **who)
+        if step == "call-off":
+            return drafting.call_off(subject, user=user_of(http), reason=_reason(data.get("comment", "")))
         if step == "terms":
             return drafting.propose([], request=subject, submit=False, **terms.values, **who)
         raise BadRequest("The form names no step.")
 
 
+def _reason(typed: str) -> str | None:
+    try:
+        return TERMS["reason"].parse(typed)
+    except BadValue as problem:
+        raise Refused(f"The comment cannot be kept as a reason: {problem}") from None
+
+
 def _outcome(request: ChangeRequest) -> str:
+    if request.waits_for_id:
+        return f"{request} has all its approvals, and applies when request {request.waits_for_id} does."
     if request.status == Status.SUBMITTED:
         return f"{request} waits for: {', '.join(stage['name'] for stage in access.open_stages(request))}."
     return f"{request} is {'a draft' if request.status == Status.DRAFT else request.status.lower()}."

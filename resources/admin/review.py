@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from marketreg.core.admin.display import shown
 from marketreg.core.admin.paging import KeysFirst
@@ -16,7 +17,7 @@ from resources.admin import diffs, links, summary
 from resources.admin.curves import is_curve
 from resources.models import ChangeRequest, RegisteredResource
 from resources.models.requests import Action, Status
-from resources.operations import approval, ledger
+from resources.operations import applied, approval, ledger
 from resources.proposals import Change
 from resources.timeline import schema_for
 
@@ -68,6 +69,9 @@ def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dic
         "error_count": sum(finding.is_error for finding in findings) if request.is_open else 0,
         "has_conflicts": request.is_open and any(finding.rule == "request.conflict" for finding in findings),
         "own_dates": 0 if request.status == Status.LOADED else request.changes.exclude(effective_from=None).count(),
+        "own_ends": not request.calls_off_id and request.changes.exclude(effective_until=None).exists(),
+        "call_offs": access.visible_requests(user).filter(calls_off=request).defer("stored_findings").order_by("pk"),
+        "may_call_off": _may_call_off(request, user),
         "stages": [
             stage | {"given": [event.user for event in given if event.stage == stage["name"]]}
             for stage in request.stages
@@ -80,6 +84,12 @@ def context(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> dic
         "may_comment": user.has_role(*access.COMMENTERS),
         "bar": bar,
     }
+
+
+def _may_call_off(request: ChangeRequest, user: User) -> bool:
+    if request.status not in (Status.APPROVED, Status.LOADED) or not access.may_edit(user, request):
+        return False
+    return applied.unfinished_rows(timezone.now()).filter(request=request).exists()
 
 
 def _narrowed(request: ChangeRequest, user: User, query: Mapping[str, Any]) -> QuerySet[Any]:
@@ -139,7 +149,8 @@ def _card(
         row["theirs"] = conflict and shown(member, member.parse(conflict.details["theirs"]), beside=before)
         row["findings"] = [finding for finding in findings if finding.field == member.name and finding is not conflict]
     edit = None
-    if may_edit and change.effective_from is None and (state or change.creates):
+    has_own_dates = change.effective_from or change.effective_until
+    if may_edit and not (has_own_dates or change.calls_off) and (state or change.creates):
         place = {"state_id": state.pk} if state else {"mrid": change.mrid}
         edit = links.resource_page(change.resource_class, request=request.pk, **place)
     return {

@@ -28,6 +28,8 @@ CHANGE = Named(
         resource_class=STRING,
         creates=BOOLEAN,
         effective_from=nullable(TIME),
+        effective_until=nullable(TIME),
+        follows=array(INTEGER),
         fields={"type": "object", "additionalProperties": record(before={"nullable": True}, after={"nullable": True})},
     ),
 )
@@ -37,9 +39,13 @@ _EVENT = record(action=STRING, user=nullable(STRING), at=TIME, stage=STRING, com
 
 def change_record(row: ResourceChange) -> Values:
     change = ledger.as_change(row)
-    head = {name: getattr(change, name) for name in ("mrid", "resource_class", "creates", "effective_from")}
+    head = {
+        name: getattr(change, name)
+        for name in ("mrid", "resource_class", "creates", "effective_from", "effective_until")
+    }
     return head | {
-        "fields": {name: {"before": change.before.get(name), "after": new} for name, new in change.after.items()}
+        "follows": change.follows or [],
+        "fields": {name: {"before": change.before.get(name), "after": new} for name, new in change.after.items()},
     }
 
 
@@ -49,7 +55,14 @@ class RequestKind(Kind):
 
     @cached_property
     def comparable(self) -> dict[str, cim.Member]:
-        return ID | self.schema.fields
+        return (
+            ID
+            | self.schema.fields
+            | cim.detached(
+                calls_off=cim.Serial(None, "The request whose future part it takes back."),
+                waits_for=cim.Serial(None, "It has all its approvals, and applies when this request does."),
+            )
+        )
 
     @cached_property
     def columns(self) -> dict[str, cim.Member]:
@@ -80,7 +93,7 @@ class RequestKind(Kind):
 
     def _record(self, request: ChangeRequest) -> Values:
         given = access.approvals(request)
-        return {name: getattr(request, name) for name in (*self.comparable, "revision", "change_count")} | {
+        return {name: request.serializable_value(name) for name in (*self.comparable, "revision", "change_count")} | {
             "author": request.author and request.author.username,
             "stages": [
                 stage | {"approved_by": [str(event.user) for event in given if event.stage == stage["name"]]}

@@ -6,6 +6,7 @@ from typing import Any
 
 from django.urls import reverse
 from django.utils import timezone
+from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -14,14 +15,14 @@ from marketreg.core.api.openapi import Operation, array, shape_of
 from marketreg.core.api.views import KindEndpoint, etag, parse_named, record_shape
 from marketreg.core.findings import Forbidden, Place, Refused, error
 from marketreg.core.schema import Values, schema_of
-from marketreg.core.values import quoted
+from marketreg.core.values import BadValue, quoted
 from resources import access
 from resources.api.history import REQUESTS
 from resources.api.requests import TERMS, answer
 from resources.kinds import PERIOD
 from resources.models import RESOURCE_CLASSES
-from resources.operations import drafting, reference
-from resources.proposals import Intent, Proposal
+from resources.operations import drafting, reference, waiting
+from resources.proposals import Change, Intent, Proposal
 
 PROPOSING = TERMS | cim.detached(
     draft=cim.YesNo(None, "Keep the request as a draft, which may break rules."),
@@ -111,27 +112,44 @@ class ResourceEndpoint(WritableEndpoint):
     def partial_update(self, request: Request, **path: str) -> Response:
         # Read the clock first: whatever is approved after the ETag is compared then shows as a conflict.
         read_at = timezone.now()
-        row = self.row(self.editable())
+        try:
+            row = self.row(self.editable())
+        except NotFound:
+            if "If-Match" in request.headers or (first := self._first_registration()) is None:
+                raise
+            return self.write(Intent.UPDATE, first)
         self.require_match(lambda: self.whole_record(row))
         return self.write(Intent.UPDATE, row, read_at if "If-Match" in request.headers else None)
+
+    def _first_registration(self) -> Change | None:
+        """Of the resource that the path names, if an open request has one."""
+        try:
+            mrid = self.kind.comparable["mrid"].parse(self.kwargs["mrid"])
+        except BadValue:
+            return None
+        listed = waiting.changes(waiting.open_to(self.user), [mrid], None).get(mrid, [])
+        firsts = (each.change for each in listed if each.change.creates)
+        return next(
+            (each for each in firsts if issubclass(RESOURCE_CLASSES[each.resource_class], self.kind.model)), None
+        )
 
     def write(self, intent: Intent, row: Any = None, known_at: datetime | None = None) -> Response:
         entries = self.entries(row)
         terms = {name: value for name, value in self.query.items() if name in TERMS}
-        proposals, dates, reasons = [], [], []
+        proposals, stated = [], []
         for place, raw in entries:
             own, findings = parse_named({name: raw.pop(name) for name in TERMS if name in raw}, TERMS, "field")
             proposals.append(self._proposal(raw, place, intent, row))
             proposals[-1].findings += [finding.about(proposals[-1].mrid, place) for finding in findings]
-            dates.append(own.get("effective_from"))
-            reasons.append(own.get("reason"))
-        if any(reasons):
+            stated.append(own)
+        if any(reasons := [own.get("reason") for own in stated]):
             terms["reason"] = drafting.joined([terms.get("reason"), *reasons])
-        if len(set(dates)) > 1:
-            for proposal, date in zip(proposals, dates, strict=True):
-                proposal.effective_from = date
-        elif dates[0]:
-            terms["effective_from"] = dates[0]
+        for name in ("effective_from", "effective_until"):
+            if len(set(dates := [own.get(name) for own in stated])) > 1:
+                for proposal, date in zip(proposals, dates, strict=True):
+                    setattr(proposal, name, date)
+            elif dates[0]:
+                terms[name] = dates[0]
         terms |= {"user": self.user, "submit": not self.query.get("draft"), "known_at": known_at}
         if target := self._target():
             request = drafting.join(self.named(proposals), request=target, **terms)

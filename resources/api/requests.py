@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from django.urls import reverse
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -17,8 +18,16 @@ from resources.api.history import CHANGE, ID, REQUESTS, change_record
 from resources.models import ChangeRequest
 from resources.operations import approval, drafting
 
-TERMS = {name: REQUESTS.schema.fields[name] for name in ("reason", "effective_from")}
+TERMS = {name: REQUESTS.schema.fields[name] for name in ("reason", "effective_from", "effective_until")}
 COMMENT = cim.detached(comment=cim.LongText(None, "Kept in the request's log."))
+CALLING_OFF = (
+    {"reason": TERMS["reason"]}
+    | COMMENT
+    | cim.detached(
+        resource=cim.Identifier(None, "Call off only what it does to this resource."),
+        draft=cim.YesNo(None, "Keep the new request as a draft."),
+    )
+)
 KEEP = cim.detached(keep=cim.Choice(None, "Whose values stand.", choices=[("mine", "Mine"), ("theirs", "Theirs")]))
 STEPS = {
     "submit": "Submit a draft, or a request that was returned",
@@ -83,6 +92,24 @@ class RequestEndpoint(KindEndpoint):
     def comment(self, request: Request, **path: str) -> Response:
         return self._step(drafting.remark)
 
+    def describe_call_off(self) -> Operation:
+        summary = "Submit a new request that takes back what this one has yet to do"
+        return Operation(summary, record_shape(REQUESTS), CALLING_OFF, shape_of(CALLING_OFF), status=202)
+
+    @action(["post"], detail=True, url_path="call-off")
+    def call_off(self, request: Request, **path: str) -> Response:
+        asked, original = self.arguments(CALLING_OFF), self.row()
+        self.require_match(lambda: self.whole_record(original))
+        made = drafting.call_off(
+            original,
+            user=self.user,
+            reason=drafting.joined([asked.get("reason"), asked.get("comment")]),
+            mrids=[asked["resource"]] if asked.get("resource") else None,
+            submit=not asked.get("draft"),
+        )
+        location = request.build_absolute_uri(reverse("change-requests-detail", args=[made.pk]))
+        return answer(made, self.user, status=202, headers={"Location": location})
+
     def describe_resolve(self) -> Operation:
         return Operation(
             "Settle every conflict; the request becomes a draft", record_shape(REQUESTS), KEEP, shape_of(KEEP)
@@ -95,12 +122,16 @@ class RequestEndpoint(KindEndpoint):
         return answer(drafting.resolve(self._matching(), user=self.user, keep_mine=keep == "mine"), self.user)
 
     def describe_partial_update(self) -> Operation:
-        summary = "Change a request's reason or date; one that was submitted becomes a draft"
+        summary = "Change a request's reason or dates; one that was submitted becomes a draft"
         return Operation(summary, record_shape(REQUESTS), body=shape_of(TERMS))
 
     def partial_update(self, request: Request, **path: str) -> Response:
         terms = self.arguments(TERMS)
-        refuse([] if terms else [error("value.required", "Give a reason or an effective_from.", field="reason")])
+        refuse(
+            []
+            if terms
+            else [error("value.required", "Give a reason, an effective_from or an effective_until.", field="reason")]
+        )
         return answer(drafting.propose([], user=self.user, request=self._matching(), submit=False, **terms), self.user)
 
     def describe_diff(self) -> Operation:

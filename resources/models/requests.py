@@ -36,6 +36,7 @@ class ChangeRequest(models.Model):
     status = cim.Choice(None, choices=Status, required=True, default=Status.DRAFT.value)
     reason = cim.LongText(None, "Why the change is wanted.")
     effective_from = cim.DateTime(None, "When it holds from. Blank means on approval.")
+    effective_until = cim.DateTime(None, "When it ends, and what would otherwise hold resumes. Blank means never.")
     created_at = cim.DateTime(required=True, verbose_name="created")
     submitted_at = cim.DateTime(verbose_name="submitted")
     decided_at = cim.DateTime(verbose_name="decided")
@@ -53,6 +54,10 @@ class ChangeRequest(models.Model):
     by_participant = models.BooleanField(default=False)
     participants = ArrayField(models.TextField(), default=list)
     files = models.ManyToManyField(ImportedFile, related_name="+")
+    # The request whose future part this one takes back.
+    calls_off = models.ForeignKey("self", models.PROTECT, null=True, related_name="call_offs")
+    # Set while it has all its approvals, but cannot apply before this other request does.
+    waits_for = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
 
     class Meta:
         indexes = [models.Index(fields=["status"], name="request_status")]
@@ -99,18 +104,26 @@ class ResourceChange(models.Model):
     resource_class = models.CharField(max_length=100)
     # Its own date, where a row of a history gives one. Otherwise the request's applies.
     effective_from = models.DateTimeField(null=True)
+    effective_until = models.DateTimeField(null=True)
     creates = models.BooleanField()
     before = ExactJSONField()
     after = ExactJSONField()
     # Of a first registration that was loaded with no date: the members that its file gave, blank or not, where those
     # are not the ones in `after`. A history that is loaded later stops at these.
     stated = ArrayField(models.TextField(), null=True)
+    # The requests for earlier dates that were open on this resource when it was written.
+    follows = ArrayField(models.BigIntegerField(), null=True)
+    # For each member that those set: every value that it may find in place, whichever of them have applied by then.
+    bases = ExactJSONField(null=True)
+    # The change that it takes back. `after` is then what holds without that one, and sets nothing itself.
+    calls_off = models.ForeignKey("self", models.PROTECT, null=True, related_name="+", db_index=False)
 
     class Meta:
         indexes = [
             models.Index(fields=["mrid"], name="change_mrid"),
             # The order in which a request's page lists them.
             models.Index(fields=["request", "mrid", "effective_from", "id"], name="change_in_request"),
+            models.Index(fields=["calls_off"], condition=models.Q(calls_off__isnull=False), name="change_called_off"),
         ]
         triggers = [
             pgtrigger.Trigger(

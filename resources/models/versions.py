@@ -9,6 +9,7 @@ from django.db.models.functions import Upper
 
 from marketreg.core import cim
 from marketreg.core.audit import immutable
+from marketreg.core.exact_json import ExactJSONField
 from resources.models.requests import ChangeRequest
 from resources.models.resource import RegisteredResource
 
@@ -47,6 +48,8 @@ class ResourceVersion(models.Model):
     # The members that were set at `valid_from`. A change for an earlier date stops at these.
     members_set = ArrayField(models.TextField())
     is_first = models.BooleanField()
+    # Where a change with an end begins at `valid_from`: all that was set then for its members. See `timeline.Setting`.
+    settings = ExactJSONField(null=True)
 
     class Meta:
         indexes = [

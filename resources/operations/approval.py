@@ -96,7 +96,7 @@ def _require_decider(request: ChangeRequest, user: User) -> None:
 
 def _decidable(request: ChangeRequest, user: User, revision: int | None) -> ChangeRequest:
     # Once with no lock, so that one who may not decide holds nobody up.
-    for seen in access.visible_requests(user).filter(pk=request.pk).only("status", "revision", "stages"):
+    for seen in access.visible_requests(user).filter(pk=request.pk).only("status", "revision", "stages", "waits_for"):
         if revision in (None, seen.revision):
             _require_decider(seen, user)
     request = ledger.locked(request, user, Status.SUBMITTED, revision=revision)
@@ -113,24 +113,57 @@ def approve(
     revision: int | None = None,
     clock: versions.Clock = timezone.now,
 ) -> ChangeRequest:
-    """Give one approval. The last that the request needs applies it, whole."""
+    """Give one approval. The last that the request needs applies it, whole, or leaves it to wait for another."""
     request = _decidable(request, user, revision)
     changes, point = ledger.changes_of(request), versions.ReadPoint.begin(clock)
     stored, rehearsal = _rehearsed(request, changes, point.now)
     if is_last := len(access.approvals(request)) + 1 >= sum(stage["approvals"] for stage in request.stages):
         checked, point = point, versions.ReadPoint.in_turn(clock)
-        if not checked.carry_over(point, {change.mrid for change in changes}, rehearsal.timelines):
+        # These two depend on more than the versions that `carry_over` looks at.
+        is_plain = not (request.calls_off_id or rehearsal.waits_for)
+        if not (is_plain and checked.carry_over(point, {change.mrid for change in changes}, rehearsal.timelines)):
             stored, rehearsal = _rehearsed(request, changes, point.now)
     stage = access.stage_for(user, request) or {}
     event = ledger.log(request, Action.APPROVED, user, point.now, comment, stage["name"])
     ledger.keep_findings(request, rehearsal.findings + ledger.file_warnings(request.findings, changes))
     if is_last:
-        request.status, request.decided_at = Status.APPROVED, point.now
-    request.save()
-    if is_last:
-        versions.record(stored, rehearsal.timelines, request, point.now)
+        _apply(request, stored, rehearsal, point.now)
+    else:
+        request.save()
     ledger.announce(event)
+    if request.status == Status.APPROVED:
+        _apply_followers(request, user, clock)
     return request
+
+
+def _apply(request: ChangeRequest, stored: dict[str, Timeline], rehearsal: Rehearsal, now: datetime) -> None:
+    request.waits_for_id = min(rehearsal.waits_for, default=None)
+    if request.waits_for_id:
+        request.save()
+        return
+    if rehearsal.undoing:
+        request.changes.all().delete()
+        ledger.sum_up(request, rehearsal.undoing)
+        ledger.add_changes(request, rehearsal.undoing)
+    request.status, request.decided_at = Status.APPROVED, now
+    request.save()
+    versions.record(stored, rehearsal.timelines, request, now)
+
+
+def _apply_followers(request: ChangeRequest, user: User, clock: versions.Clock) -> None:
+    """Each is checked again. One that no longer passes goes back to its author."""
+    for follower in ledger.followers(request):
+        changes, now = ledger.changes_of(follower), versions.take_turn(clock)
+        try:
+            stored, rehearsal = _rehearsed(follower, changes, now)
+        except Conflict:
+            ledger.send_back(follower, user, now, f"It cannot apply to what {str(request).lower()} has registered.")
+            continue
+        ledger.keep_findings(follower, rehearsal.findings + ledger.file_warnings(follower.findings, changes))
+        _apply(follower, stored, rehearsal, now)
+        if follower.status == Status.APPROVED:
+            ledger.announce(access.approvals(follower)[-1])
+            _apply_followers(follower, user, clock)
 
 
 def _rehearsed(request: ChangeRequest, changes: list[Change], now: datetime) -> tuple[dict[str, Timeline], Rehearsal]:
@@ -147,9 +180,7 @@ def _rehearsed(request: ChangeRequest, changes: list[Change], now: datetime) -> 
 def send_back(request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None) -> ChangeRequest:
     """Return it, to be corrected and submitted again."""
     request = _decidable(request, user, revision)
-    request.status = Status.RETURNED
-    request.save()
-    ledger.announce(ledger.log(request, Action.RETURNED, user, timezone.now(), comment))
+    ledger.send_back(request, user, timezone.now(), comment)
     return request
 
 
@@ -159,4 +190,5 @@ def reject(request: ChangeRequest, *, user: User, comment: str = "", revision: i
     request.status, request.decided_at = Status.REJECTED, timezone.now()
     request.save()
     ledger.announce(ledger.log(request, Action.REJECTED, user, request.decided_at, comment))
+    ledger.return_followers(request, user)
     return request

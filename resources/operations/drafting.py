@@ -1,6 +1,6 @@
 """What the author of a change request does: write it, edit it, submit it, withdraw it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -14,7 +14,7 @@ from marketreg.core.values import show_time
 from resources import access, queries
 from resources.models import RESOURCE_CLASSES, ChangeRequest
 from resources.models.requests import OPEN, Action, Status
-from resources.operations import ledger
+from resources.operations import applied, ledger, waiting
 from resources.operations.planning import plan
 from resources.operations.rehearsal import Rehearsal, rehearse
 from resources.operations.versions import Clock
@@ -53,6 +53,7 @@ def propose(
     revision: int | None = None,
     clock: Clock = timezone.now,
     check_only: bool = False,
+    effective_until: datetime | None = KEEP,
 ) -> ChangeRequest:
     """Write a change request, or add to an open one. Raises Refused, and stores nothing, if it cannot be kept.
 
@@ -66,12 +67,18 @@ def propose(
         request.reason = reason or None
     if effective_from is not KEEP:
         request.effective_from = effective_from
+    if effective_until is not KEEP:
+        request.effective_until = effective_until
+    if request.calls_off_id and (proposals or request.effective_from or request.effective_until):
+        message = f"{request} is a call-off, so it takes no other change and no date. Use a new request."
+        raise Refused(message, [error("request.call-off", message)])
     terms = ledger.terms_of(request, now, user)
 
     earlier = ledger.changes_of(request)
     touched = {proposal.mrid for proposal in proposals}
     untouched = [change for change in earlier if change.mrid not in touched]
-    planned = plan(_combined([c for c in earlier if c.mrid in touched], proposals), terms, known_at=known_at)
+    combined = _combined([change for change in earlier if change.mrid in touched], proposals)
+    planned = plan(combined, terms, known_at=known_at, open_requests=waiting.open_to(user, but=request))
     changes = untouched + planned.changes
     stored = queries.timelines({change.mrid for change in untouched}) | planned.timelines
     rehearsal = rehearse(changes, stored, terms)
@@ -98,8 +105,9 @@ def join(
     effective_from: datetime | None = None,
     known_at: datetime | None = None,
     check_only: bool = False,
+    effective_until: datetime | None = None,
 ) -> ChangeRequest:
-    """Add to an open request, whose reason and date the user may not have in view. Neither is overwritten."""
+    """Add to an open request, whose reason and dates the user may not have in view. None is overwritten."""
     request = _editable(request, user, *OPEN, lock=not check_only)
     if effective_from not in (None, request.effective_from) and request.changes.filter(effective_from=None).exists():
         when = f"from {show_time(request.effective_from)}" if request.effective_from else "on approval"
@@ -108,6 +116,11 @@ def join(
         )
         proposals[0].findings.append(error("request.one-date", message, field="effective_from"))
         effective_from = None
+    if effective_until not in (None, request.effective_until) and request.changes.filter(effective_until=None).exists():
+        ends = f"ends at {show_time(request.effective_until)}" if request.effective_until else "has no end"
+        message = f"{request} {ends}. Give no end, change that request's end first, or use a new request."
+        proposals[0].findings.append(error("request.one-date", message, field="effective_until"))
+        effective_until = None
     return propose(
         proposals,
         user=user,
@@ -115,9 +128,35 @@ def join(
         request=request,
         reason=joined([request.reason, reason]),
         effective_from=effective_from or request.effective_from,
+        effective_until=effective_until or request.effective_until,
         known_at=known_at,
         check_only=check_only,
     )
+
+
+@transaction.atomic
+def call_off(
+    original: ChangeRequest,
+    *,
+    user: User,
+    reason: str | None = None,
+    mrids: Collection[str] | None = None,
+    submit: bool = True,
+    clock: Clock = timezone.now,
+) -> ChangeRequest:
+    """Write a request that takes back what another has yet to do, to all its resources or to these."""
+    now = clock()
+    request = new_request(user, now)
+    request.calls_off = original = ledger.locked(original, user, Status.APPROVED, Status.LOADED, lock=False)
+    request.reason = reason or f"Calls off {str(original).lower()}"
+    wanted = applied.unfinished_of(original, now, mrids)
+    if not wanted:
+        message = f"{original} has nothing left to call off. To undo what it did, propose a new change."
+        raise Conflict(message, [error("request.call-off", message)])
+    blank = [replace(each.change, creates=False, after={}, calls_off=each.id) for each in wanted]
+    rehearsal = _rehearse(request, blank, user, now)
+    _refuse_if(has_errors(rehearsal.findings) and (submit or len(rehearsal.undoing) < len(blank)), rehearsal.findings)
+    return save(request, rehearsal.undoing, rehearsal, user=user, now=now, submit=submit)
 
 
 def joined(reasons: Iterable[str | None]) -> str:
@@ -127,27 +166,30 @@ def joined(reasons: Iterable[str | None]) -> str:
 
 def _combined(earlier: list[Change], proposals: Sequence[Proposal]) -> list[Proposal]:
     """New proposals, on top of what the request already does to the same resources."""
-    waiting = {
-        (change.mrid, change.effective_from): Proposal(
+    held = {
+        (change.mrid, change.effective_from, change.effective_until): Proposal(
             RESOURCE_CLASSES[change.resource_class],
             change.mrid,
             change.after,
-            Intent.CREATE if change.creates else Intent.EITHER,
+            Intent.CREATE if change.creates else Intent.UPDATE if change.follows else Intent.EITHER,
             change.effective_from,
             seen=change.before,
+            effective_until=change.effective_until,
+            bases=change.bases or {},
         )
         for change in earlier
     }
     combined = []
     for proposal in proposals:
-        old = waiting.get((proposal.mrid, proposal.effective_from))
+        old = held.get(key := (proposal.mrid, proposal.effective_from, proposal.effective_until))
         if old and issubclass(old.model, proposal.model):
-            del waiting[proposal.mrid, proposal.effective_from]
+            del held[key]
             seen = {name: value for name, value in old.seen.items() if name not in proposal.values}
+            bases = {name: values for name, values in old.bases.items() if name in seen}
             values = old.values | proposal.values
-            proposal = replace(proposal, model=old.model, values=values, intent=old.intent, seen=seen)
+            proposal = replace(proposal, model=old.model, values=values, intent=old.intent, seen=seen, bases=bases)
         combined.append(proposal)
-    return [*waiting.values(), *combined]
+    return [*held.values(), *combined]
 
 
 def _refuse_if(blocked: bool, findings: list[Finding]) -> None:
@@ -170,7 +212,7 @@ def save(
     if submit:
         ledger.mark_submitted(request, changes, now)
     elif request.status == Status.SUBMITTED:
-        request.status, request.stages = Status.DRAFT, []
+        request.status, request.stages, request.waits_for = Status.DRAFT, [], None
     request.save()
     request.changes.all().delete()
     ledger.add_changes(request, changes)
@@ -229,6 +271,7 @@ def resolve(request: ChangeRequest, *, user: User, keep_mine: bool, revision: in
                 change.before[name] = conflict.details["theirs"]
                 if not keep_mine:
                     del change.before[name], change.after[name]
+                change.bases = {key: held for key, held in (change.bases or {}).items() if key != name} or None
     changes = [change for change in changes if change.after]
     return save(request, changes, _rehearse(request, changes, user, now), user=user, now=now, submit=False)
 
@@ -236,9 +279,10 @@ def resolve(request: ChangeRequest, *, user: User, keep_mine: bool, revision: in
 @transaction.atomic
 def withdraw(request: ChangeRequest, *, user: User, comment: str = "", revision: int | None = None) -> ChangeRequest:
     request = _editable(request, user, *OPEN, revision=revision)
-    request.status, request.decided_at = Status.WITHDRAWN, timezone.now()
+    request.status, request.decided_at, request.waits_for = Status.WITHDRAWN, timezone.now(), None
     request.save()
     ledger.log(request, Action.WITHDRAWN, user, request.decided_at, comment)
+    ledger.return_followers(request, user)
     return request
 
 

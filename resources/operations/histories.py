@@ -29,7 +29,9 @@ def make_room(proposals: Sequence[Proposal], stored: Mapping[str, Timeline]) -> 
     firsts = ResourceChange.objects.filter(mrid__among=earliest, creates=True, request__status=Status.LOADED)
     lists: dict[str, tuple[Any, frozenset[str]]] = {
         mrid: (loaded_at, frozenset(after if stated is None else stated))
-        for mrid, loaded_at, stated, after in firsts.values_list("mrid", "request__decided_at", "stated", "after")
+        for mrid, loaded_at, stated, after in firsts.order_by("pk").values_list(
+            "mrid", "request__decided_at", "stated", "after"
+        )
         if loaded_at and earliest[mrid] < loaded_at
     }
     in_use = _with_records(lists)
@@ -52,10 +54,13 @@ def _dated(stored: Timeline, loaded_at: datetime, stated: frozenset[str], *, kee
     timeline = stored.copy()
     index = timeline.index_at(loaded_at)
     span = timeline.spans[index]
+    if timeline.has_ends:
+        # A value that holds only for a period is not the list's.
+        stated -= {name for name in stated if any(each.until for _, each in timeline.in_force(name, loaded_at)[-1:])}
     dated = Span(loaded_at, span.values, stated, span.state_id)
     if span.start == loaded_at:
         if not stated <= span.members_set:
-            timeline.spans[index] = replace(dated, members_set=span.members_set | stated)
+            timeline.spans[index] = replace(dated, members_set=span.members_set | stated, settings=span.settings)
     elif index or keep_past:
         timeline.spans[index : index + 1] = [replace(span, version_id=None), dated]
     else:

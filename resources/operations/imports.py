@@ -11,6 +11,7 @@ from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
@@ -24,7 +25,7 @@ from resources import access, queries, readers
 from resources.kinds import KIND_OF, REFERENCE_KINDS
 from resources.models import ChangeRequest
 from resources.models.requests import Action, Status
-from resources.operations import drafting, histories, ledger, links, overtaken, reference, versions
+from resources.operations import drafting, histories, ledger, links, overtaken, reference, versions, waiting
 from resources.operations.planning import plan
 from resources.operations.rehearsal import Rehearsal, rehearse
 from resources.proposals import Change
@@ -97,6 +98,11 @@ class _Import:
         intake = self.intake
         checked = _Checked(point, Report(Counter(skipped=intake.skipped), list(intake.findings)))
         checked.request = self._new_request(point.now)
+        if self.options.effective_until and intake.references and not intake.registrations:
+            message = "Only a change to a resource can have an end. Reference data changes at once, and for good."
+            checked.report.findings.append(error("request.period", message, field="effective_until"))
+            checked.report.refused = True
+            return checked
         checked.references = self._check_references(checked.unstored)
         for outcome in (each.outcome for each in checked.references):
             checked.report.counts += outcome.counts
@@ -114,7 +120,7 @@ class _Import:
         request = ChangeRequest(status=Status.LOADED)
         if sender.is_user and self.intake.registrations:
             request = drafting.new_request(sender.as_user, now)
-        request.effective_from = self.options.effective
+        request.effective_from, request.effective_until = self.options.effective, self.options.effective_until
         request.reason = (self.options.reason or f"Import of {', '.join(each.name for each in self.sources)}")[:4000]
         return request
 
@@ -134,7 +140,9 @@ class _Import:
         checked.stored = queries.timelines(mrids)
         proposals = overtaken.spare_registrations(self.intake.registrations, checked.stored, terms, self.delivery)
         timelines = checked.stored | (histories.make_room(proposals, checked.stored) if terms.is_load else {})
-        planned = plan(proposals, terms, timelines=timelines, unstored=checked.unstored)
+        planned = plan(
+            proposals, terms, timelines=timelines, unstored=checked.unstored, open_requests=self._may_follow()
+        )
         checked.changes, checked.rehearsal = planned.changes, rehearse(planned.changes, timelines, terms)
         checked.rehearsal.findings[:0] = planned.findings
         if sender.has_role(*access.REFERENCE_EDITORS):
@@ -146,6 +154,17 @@ class _Import:
             *links.lookalikes(checked.loose_links, checked.unstored),
         ]
 
+    def _may_follow(self) -> QuerySet[ChangeRequest] | None:
+        """A load follows nothing, and a file does not follow its own request, nor one made since it first came."""
+        if not self.delivery.sender.is_user:
+            return None
+        own = [source.sha256 for source in self.sources]
+        requests = waiting.open_to(self.delivery.sender.as_user).exclude(files__sha256__in=own)
+        times = [
+            time for _, file in self.delivery.files for time in (file.first_received_at, file.previewed_at) if time
+        ]
+        return requests.filter(created_at__lte=min(times)) if times else requests
+
     def _keep_valid(self, checked: _Checked) -> None:
         report, rehearsal = checked.report, checked.rehearsal
         invalid = {finding.mrid for finding in rehearsal.findings if finding.is_error}
@@ -153,9 +172,9 @@ class _Import:
         checked.loose_links = [link for link in checked.loose_links if link.proposal.mrid not in invalid]
         rehearsal.timelines = {mrid: timeline for mrid, timeline in rehearsal.timelines.items() if mrid not in invalid}
         rehearsal.findings = [each for each in report.findings if not each.is_error and each.mrid not in invalid]
-        if waiting := self._waiting_request(checked.changes):
-            report.change_request, checked.changes = waiting.pk, []
-            message = f"These changes already wait for approval in request {waiting.pk}."
+        if same := self._waiting_request(checked.changes):
+            report.change_request, checked.changes = same.pk, []
+            message = f"These changes already wait for approval in request {same.pk}."
             report.findings.append(warning("file.submitted", message))
         _count(report, self.intake.mrids, checked.changes, invalid)
         _list_created(report, links.targets(checked.loose_links))
@@ -167,6 +186,7 @@ class _Import:
         candidates = access.visible_requests(self.delivery.sender).filter(
             status=Status.SUBMITTED,
             effective_from=self.options.effective,
+            effective_until=self.options.effective_until,
             change_count=len(changes),
             files__sha256=self.sources[0].sha256,
         )

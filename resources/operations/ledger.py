@@ -1,9 +1,11 @@
 """Keeps a change request's own rows: its changes, its log and its stages."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import fields
 from datetime import datetime
 
 from django.db import connection
+from django.utils import timezone
 
 from marketreg.core import bulk, exact_json
 from marketreg.core.findings import Conflict, Finding, Refused, error
@@ -11,7 +13,7 @@ from marketreg.core.models import Role, User
 from marketreg.core.values import BadValue
 from resources import access
 from resources.models import ApprovalStage, ChangeRequest, RequestEvent, ResourceChange
-from resources.models.requests import Status
+from resources.models.requests import Action, Status
 from resources.operations import tally
 from resources.operations.rehearsal import Terms
 from resources.proposals import Change
@@ -50,6 +52,7 @@ def terms_of(request: ChangeRequest, now: datetime, editor: User | None = None) 
     return Terms(
         now=now,
         effective_from=request.effective_from,
+        effective_until=request.effective_until,
         reason=request.reason,
         submitted_at=request.submitted_at if request.status == Status.SUBMITTED and editor is None else None,
         owners=owners,
@@ -58,10 +61,7 @@ def terms_of(request: ChangeRequest, now: datetime, editor: User | None = None) 
 
 
 def as_change(row: ResourceChange) -> Change:
-    restore = schema_for(row.resource_class).restore
-    return Change(
-        row.mrid, row.resource_class, row.effective_from, row.creates, restore(row.before), restore(row.after)
-    )
+    return Change.of(row)
 
 
 def changes_of(request: ChangeRequest) -> list[Change]:
@@ -105,7 +105,7 @@ def sum_up(request: ChangeRequest, changes: Sequence[Change]) -> None:
 
 
 def add_changes(request: ChangeRequest, changes: Sequence[Change]) -> None:
-    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after", "stated")
+    names = [field.name for field in fields(Change) if field.name != "place"]
     rows = [{"request": request.pk, **{name: getattr(change, name) for name in names}} for change in changes]
     bulk.copy_rows(ResourceChange, rows)
 
@@ -145,4 +145,25 @@ def stages_for(changes: Sequence[Change]) -> list[dict[str, object]]:
 
 
 def mark_submitted(request: ChangeRequest, changes: Sequence[Change], now: datetime) -> None:
-    request.status, request.submitted_at, request.stages = Status.SUBMITTED, now, stages_for(changes)
+    """A call-off needs the stages that its original did. A load needed none, so its changes decide."""
+    stages = (request.calls_off and request.calls_off.stages) or stages_for(changes)
+    request.status, request.submitted_at, request.stages, request.waits_for = Status.SUBMITTED, now, stages, None
+
+
+def followers(request: ChangeRequest) -> list[ChangeRequest]:
+    """The requests that have all their approvals and wait for this one, held until the transaction ends."""
+    return list(ChangeRequest.objects.filter(waits_for=request).select_for_update().order_by("pk"))
+
+
+def return_followers(request: ChangeRequest, user: User) -> None:
+    """When a request closes without applying."""
+    for follower in followers(request):
+        send_back(
+            follower, user, timezone.now(), f"It needed {str(request).lower()}, which is {request.status.lower()}."
+        )
+
+
+def send_back(request: ChangeRequest, user: User, now: datetime, comment: str) -> None:
+    request.status, request.waits_for = Status.RETURNED, None
+    request.save()
+    announce(log(request, Action.RETURNED, user, now, comment))

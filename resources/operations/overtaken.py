@@ -37,10 +37,11 @@ def spare_registrations(
         # Another participant's resource is refused later, with nothing said of its values.
         return timeline.at(moment(proposal)) if timeline and terms.covers(timeline, moment(proposal)) else None
 
-    edits = _by_member(_approved_since(_differing(proposals, current), delivery))
+    with_end = {each.mrid for each in proposals if terms.end(each) and each.mrid in timelines}
+    edits = _by_member(_approved_since(_differing(proposals, current) | with_end, delivery))
     edited = {mrid for mrid, _ in edits}
     return [
-        _spare(each, held, schema_for(held["resource_class"]), edits, delivery, moment(each))
+        _spare(each, held, schema_for(held["resource_class"]), edits, delivery, moment(each), terms.end(each))
         if each.mrid in edited and (held := current(each))
         else each
         for each in proposals
@@ -88,23 +89,34 @@ def _approved_since(mrids: Collection[str], delivery: Delivery) -> Iterable[Edit
         Q(request__decided_at__gt=since)
         | Q(effective_from__gt=since)
         | Q(effective_from=None, request__effective_from__gt=since)
+        | Q(effective_until__gt=since)
+        | Q(effective_until=None, request__effective_until__gt=since)
     )
     applied = ResourceChange.objects.filter(request__status__in=(Status.APPROVED, Status.LOADED))
     changes = list(applied.filter(is_later, mrid__among=mrids).order_by("pk"))
     requests = ChangeRequest.objects.filter(pk__among={change.request_id for change in changes})
     facts = requests.annotate(hashes=ArrayAgg("files__sha256")).values_list(
-        "pk", "decided_at", "effective_from", "hashes"
+        "pk", "decided_at", "effective_from", "effective_until", "hashes"
     )
     by_id: dict[int, Any] = {pk: rest for pk, *rest in (facts if changes else ())}
     for change in changes:
-        decided_at, date, hashes = by_id[change.request_id]
+        decided_at, date, until, hashes = by_id[change.request_id]
         date = change.effective_from or date
         for name in change.after:
             yield Edit(change.mrid, name, decided_at, change.before.get(name), frozenset(hashes), date)
+        if not change.calls_off_id and (until := change.effective_until or until):
+            for name, value in change.after.items():
+                yield Edit(change.mrid, name, decided_at, value, frozenset(), effective_until=until)
 
 
 def _spare(
-    proposal: Proposal, held: Values, schema: Schema, edits: Edits, delivery: Delivery, moment: datetime
+    proposal: Proposal,
+    held: Values,
+    schema: Schema,
+    edits: Edits,
+    delivery: Delivery,
+    moment: datetime,
+    until: datetime | None = None,
 ) -> Proposal:
     file, values, findings = delivery.at(proposal.place), {}, list(proposal.findings)
     for name, value in proposal.values.items():
@@ -112,14 +124,22 @@ def _spare(
             (edit._replace(at=at), why)
             for edit in edits.get((proposal.mrid, name), ())
             if file.fingerprint not in edit.files and (edit.effective_from or moment) <= moment
-            for at in (edit.at, edit.effective_from)
+            if edit.effective_until is None or _outlasts(edit, schema.members[name], value, until)
+            for at in (edit.at, edit.effective_from, edit.effective_until)
             if at and (why := file.overtaken_by(at))
         ]
-        if not later or value == held.get(name):
+        if not later or (value == held.get(name) and until is None):
             values[name] = value
+        elif value == held.get(name):
+            continue
         elif finding := _explained(schema.members[name], value, held.get(name), *later[0]):
             findings.append(finding.about(proposal.mrid, proposal.place))
     return replace(proposal, values=values, findings=findings)
+
+
+def _outlasts(end: Edit, member: cim.Member, value: Any, until: datetime | None) -> bool:
+    """Whether a file would keep a value beyond the end that was approved for it."""
+    return member.parse(end.before) == value and (until is None or until > (end.effective_until or until))
 
 
 def _explained(member: cim.Member, mine: Any, theirs: Any, first: Edit, why: Overtaken) -> Finding | None:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -11,13 +11,13 @@ from marketreg.core import cim
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.values import local, quoted, show_time
 from resources import access, queries
-from resources.models import Resource
-from resources.operations import plant_checks
+from resources.operations import applied, plant_checks, waiting
 from resources.proposals import Change, Proposal
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import START_OF_TIME, Registration, Timeline, schema_for
 
 Dated = TypeVar("Dated", Change, Proposal)
+END_OF_TIME = datetime.max.replace(tzinfo=UTC)
 
 # A change carries on into the versions of a later owner, whose values its author must not learn.
 ANOTHERS_VERSION = (
@@ -39,6 +39,7 @@ class Terms:
     owners: frozenset[str] | None = None
     # The members that they may not set.
     closed: frozenset[str] = frozenset()
+    effective_until: datetime | None = None
 
     def moment(self, own_date: datetime | None, timeline: Timeline) -> datetime:
         """When a change takes effect."""
@@ -49,7 +50,12 @@ class Terms:
         return START_OF_TIME if self.is_load else self.now
 
     def in_order(self, changes: Iterable[Dated]) -> list[Dated]:
-        return sorted(changes, key=lambda change: change.effective_from or self.effective_from or self.now)
+        """Of two that begin together, the shorter comes later, so that both have their time."""
+        longest_first = sorted(changes, key=lambda change: self.end(change) or END_OF_TIME, reverse=True)
+        return sorted(longest_first, key=lambda change: change.effective_from or self.effective_from or self.now)
+
+    def end(self, change: Change | Proposal) -> datetime | None:
+        return change.effective_until or self.effective_until
 
     def is_backdated(self, moment: datetime) -> bool:
         return moment < (self.submitted_at or self.now)
@@ -68,6 +74,10 @@ class Rehearsal:
     timelines: dict[str, Timeline] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     owners: set[str] = field(default_factory=set)
+    # Of a call-off: its changes, with the dates and values that they have now.
+    undoing: list[Change] = field(default_factory=list)
+    # The open requests without which it cannot apply. If there are any, `timelines` has their changes too.
+    waits_for: set[int] = field(default_factory=set)
 
 
 def duplicate(mrid: str, stored: str) -> Finding:
@@ -82,20 +92,94 @@ def outside_scope(mrid: str) -> Finding:
 
 
 def rehearse(changes: Sequence[Change], stored: dict[str, Timeline], terms: Terms) -> Rehearsal:
+    """A change that fails only for want of an open request which it follows is judged as if that had applied."""
+    result = _rehearse_all(changes, stored, terms)
+    result.findings[:0] = _timing(result.undoing or changes, terms)
+    errors = [finding for finding in result.findings if finding.is_error]
+    failed = {each.mrid for each in errors} - {each.mrid for each in errors if each.rule == "request.conflict"}
+    followed = {(each.mrid, number) for each in changes if each.mrid in failed for number in each.follows or ()}
+    ahead = waiting.followed(followed, terms.owners)
+    if not ahead:
+        return result
+    assumed = {mrid: waiting.assumed(stored.get(mrid), earlier, terms.now) for mrid, earlier in ahead.items()}
+    second = _rehearse_all([change for change in changes if change.mrid in ahead], assumed, terms)
+    passed = ahead.keys() - {finding.mrid for finding in second.findings if finding.is_error}
+    retried = passed | (ahead.keys() - stored.keys())
+    result.findings = [each for each in result.findings if each.mrid not in retried]
+    result.findings += [each for each in second.findings if each.mrid in retried]
+    result.owners |= second.owners
+    for mrid in sorted(passed):
+        result.timelines[mrid] = second.timelines[mrid]
+        result.waits_for.update(numbers := {each.request_id for each in ahead[mrid]})
+        message = f"This needs {_named(numbers)}, still open. If it is approved first, it applies once that does."
+        result.findings.append(warning("request.waits", message, mrid=mrid))
+    return result
+
+
+def _named(requests: Iterable[int]) -> str:
+    return " and ".join(f"request {number}" for number in sorted(requests))
+
+
+def _rehearse_all(changes: Sequence[Change], stored: dict[str, Timeline], terms: Terms) -> Rehearsal:
     by_resource = defaultdict(list)
     for change in terms.in_order(changes):
         by_resource[change.mrid].append(change)
-    taken = queries.stored_spellings(Resource, {change.mrid for change in changes if change.creates})
-    result = Rehearsal(findings=list(_timing(changes, terms)))
+    taken = queries.taken_mrids({change.mrid: change.resource_class for change in changes if change.creates})
+    unfinished = applied.unfinished({change.mrid for change in changes if change.calls_off}, terms.now)
+    result = Rehearsal()
     for mrid, own in by_resource.items():
         if mrid.lower() in taken and any(change.creates for change in own):
             result.findings.append(duplicate(mrid, taken[mrid.lower()]).about(mrid, own[0].place))
+        elif own[0].calls_off:
+            _rehearse_call_off(stored.get(mrid), own, unfinished.get(mrid, []), terms, result)
         else:
             _rehearse_one(stored.get(mrid) or Timeline(mrid, own[0].resource_class), own, terms, result)
-    of_plants = [each for each in changes if plant_checks.bears_on_plant(each) and each.mrid in result.timelines]
+    of_plants = [
+        each
+        for each in result.undoing or changes
+        if plant_checks.bears_on_plant(each) and each.mrid in result.timelines and result.timelines[each.mrid].spans
+    ]
     dated = [(terms.moment(each.effective_from, result.timelines[each.mrid]), each) for each in of_plants]
     result.findings += plant_checks.findings(dated, result.timelines, terms.owners)
     return result
+
+
+def _rehearse_call_off(
+    stored: Timeline | None, changes: list[Change], unfinished: list[applied.Applied], terms: Terms, result: Rehearsal
+) -> None:
+    mrid, wanted = changes[0].mrid, {change.calls_off for change in changes}
+    originals = [each for each in unfinished if each.id in wanted]
+    others = [each for each in unfinished if each.id not in wanted]
+    if stored is None or len(originals) < len(wanted):
+        message = "The change has taken effect, ended or been called off since. Take it out, or withdraw this request."
+        result.findings.append(error("request.call-off", message, mrid=mrid))
+        return
+    moments = [max(each.start, terms.now) for each in originals]
+    timeline = applied.without(stored, originals, others, terms.now)
+    if not all(terms.covers(each, moment) for each in (stored, timeline) if each.spans for moment in moments):
+        result.findings.append(outside_scope(mrid))
+        return
+    if others and any(each.change.creates for each in originals):
+        message = "Other changes are approved for this resource. Call those off before its first registration."
+        result.findings.append(error("request.call-off", message, mrid=mrid))
+        return
+    if terms.owners is not None:
+        held = [each.at(moment) for each in (stored, timeline) for moment in moments]
+        result.owners.update(state["market_participant"] for state in held if state)
+    undoing = [each.undone(timeline, terms.now) for each in originals]
+    shown = {change.calls_off: change.after for change in changes}
+    for original, change in zip(originals, undoing, strict=True):
+        result.findings += [finding.about(mrid, change.place) for finding in _closed(original.change, terms)]
+        for name, value in change.after.items():
+            if shown[change.calls_off].get(name, value) != value:
+                member = schema_for(change.resource_class).members[name]
+                now = "blank" if value is None else member.show(value)
+                message = f"Another change has been approved since. Without this one, {member.label} is now {now}."
+                result.findings.append(warning("request.resumes", message, mrid=mrid, field=name))
+    causes = sorted(zip(moments, undoing, strict=True), key=lambda cause: cause[0])
+    result.findings += _check_states(stored, timeline, causes, terms)
+    result.timelines[mrid] = timeline
+    result.undoing += undoing
 
 
 def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result: Rehearsal) -> None:
@@ -106,8 +190,13 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
     for change in changes:
         moment = terms.moment(change.effective_from, timeline)
         was_in_scope = not timeline.spans or terms.covers(timeline, moment)
-        found = [*_conflicts(change, timeline, moment), *_closed(change, terms)]
-        cut_short = timeline.apply(moment, change.after)
+        until = terms.end(change)
+        if was_in_scope and until and (fault := _period_fault(timeline, moment, until)):
+            result.findings.append(error("request.period", fault, field="effective_until").about(mrid, change.place))
+            return
+        found = [*_conflicts(change, timeline, moment, terms), *_closed(change, terms)]
+        found = found or [*_meetings(change, timeline, moment, until)]
+        cut_short = timeline.apply(moment, change.after, until)
         if not (was_in_scope and terms.covers(timeline, moment)):
             result.findings.append(outside_scope(mrid).about(mrid, change.place))
             return
@@ -124,6 +213,36 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
     result.timelines[mrid] = timeline
 
 
+def _period_fault(timeline: Timeline, moment: datetime, until: datetime) -> str | None:
+    if timeline.at(moment) is None:
+        return "A first registration cannot have an end. Register the resource, and decommission it from that date."
+    if until <= moment:
+        return f"The change would end at {show_time(until)}, which is not after its start at {show_time(moment)}."
+    return None
+
+
+def _meetings(change: Change, timeline: Timeline, moment: datetime, until: datetime | None) -> Iterator[Finding]:
+    """Say where a change meets one that is to hold for a period, or follows one that was still open."""
+    for name, mine in change.after.items() if timeline.has_ends else ():
+        for _, held in timeline.in_force(name, moment)[-1:]:
+            if held.until and held.values[name] != mine:
+                message = f"This takes the place of a change that was to hold until {show_time(held.until)}."
+                yield warning("request.takes-over", message, field=name)
+        for span in timeline.spans[timeline.index_at(moment) + 1 :]:
+            if any(each.until is None for each in span.settings_of(name)):
+                break
+            for held in span.settings_of(name)[-1:]:
+                if held.until and held.until < (until or END_OF_TIME) and held.values[name] != mine:
+                    period = f"From {show_time(span.start)} until {show_time(held.until)}"
+                    message = f"{period}, a change that is already approved holds instead."
+                    yield warning("request.later-change", message, field=name)
+    for name in change.bases or ():
+        if (timeline.at(moment) or {}).get(name) != change.before.get(name):
+            earlier = _named(change.follows or ()) or "another request"
+            message = f"This was written to follow {earlier}, which has not applied."
+            yield warning("request.follows", message, field=name)
+
+
 def _closed(change: Change, terms: Terms) -> Iterator[Finding]:
     for name in sorted(terms.closed.intersection(change.after) - (access.OPEN_WHEN_NEW if change.creates else set())):
         label = schema_for(change.resource_class).members[name].label
@@ -131,7 +250,7 @@ def _closed(change: Change, terms: Terms) -> Iterator[Finding]:
         yield error("request.closed-field", message, field=name)
 
 
-def _conflicts(change: Change, timeline: Timeline, moment: datetime) -> Iterator[Finding]:
+def _conflicts(change: Change, timeline: Timeline, moment: datetime, terms: Terms) -> Iterator[Finding]:
     current = timeline.at(moment)
     if current is None:
         if change.before:
@@ -141,8 +260,17 @@ def _conflicts(change: Change, timeline: Timeline, moment: datetime) -> Iterator
     members = schema_for(timeline.resource_class).members
     for name, mine in change.after.items():
         base, theirs = change.before.get(name), current.get(name)
-        if theirs not in (base, mine):
-            yield conflict(members[name], base, theirs, mine)
+        expected = [base, mine, *(change.bases or {}).get(name, ())]
+        if theirs not in expected:
+            is_dated = bool(change.effective_from or terms.effective_from)
+            if not (is_dated and _but_for_earlier_periods(timeline, name, moment) in expected):
+                yield conflict(members[name], base, theirs, mine)
+
+
+def _but_for_earlier_periods(timeline: Timeline, name: str, moment: datetime) -> Any:
+    """A dated change and a period that begins before it give one result in either order, and a warning in both."""
+    held = [each for start, each in timeline.in_force(name, moment) if each.until is None or start == moment]
+    return held[-1].values[name] if held else None
 
 
 def conflict(member: cim.Member, base: Any, theirs: Any, mine: Any) -> Finding:

@@ -10,8 +10,8 @@ from resources.proposals import Proposal
 
 
 def merged(proposals: Iterable[Proposal], rule: str) -> list[Proposal]:
-    """One proposal for each mrid and date. Two that disagree, or whose mrids differ only in case, are an error."""
-    kept: dict[tuple[str, datetime | None], Proposal] = {}
+    """One proposal for each mrid and period. Two that disagree, or whose mrids differ only in case, are an error."""
+    kept: dict[tuple[str, datetime | None, datetime | None], Proposal] = {}
     spelt: dict[str, Proposal] = {}
     for proposal in proposals:
         other = spelt.setdefault(proposal.mrid.lower(), proposal)
@@ -19,7 +19,7 @@ def merged(proposals: Iterable[Proposal], rule: str) -> list[Proposal]:
             message = f"{quoted(proposal.mrid)} differs only in case from {quoted(other.mrid)}{_where(other)}."
             proposal = _copy(proposal)
             proposal.findings.append(error(rule, message, field="mrid").about(proposal.mrid, proposal.place))
-        if (key := (proposal.mrid, proposal.effective_from)) in kept:
+        if (key := (proposal.mrid, proposal.effective_from, proposal.effective_until)) in kept:
             kept[key] = _copy(kept[key])
             _merge(kept[key], proposal, rule)
         else:

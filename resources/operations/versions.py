@@ -7,14 +7,17 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import connection
+from django.db.models import Subquery
 from django.utils import timezone
 
 from marketreg.core import bulk
 from marketreg.core.deliveries import Clock as Clock
 from marketreg.core.schema import Values
+from resources import queries
 from resources.models import RESOURCE_CLASSES, ChangeRequest, RegisteredResource, Resource, ResourceVersion
+from resources.models.requests import Status
 from resources.signals import versions_committing, versions_recorded
-from resources.timeline import START_OF_TIME, Timeline
+from resources.timeline import START_OF_TIME, Setting, Timeline
 
 LOCK = "registrations"
 
@@ -36,12 +39,19 @@ class ReadPoint:
 
     now: datetime
     last_version: int
+    # To call off a first registration writes no version.
+    last_call_off: datetime | None = None
 
     @classmethod
     def begin(cls, clock: Clock) -> "ReadPoint":
         """Takes no lock."""
-        for pk, recorded_at in ResourceVersion.objects.order_by("-pk").values_list("pk", "recorded_at")[:1]:
-            return cls(max(clock(), recorded_at + timedelta(microseconds=1)), pk)
+        call_offs = ChangeRequest.objects.filter(calls_off__isnull=False, status=Status.APPROVED)
+        latest = ResourceVersion.objects.annotate(
+            called_off=Subquery(call_offs.order_by("-decided_at").values("decided_at")[:1])
+        )
+        for pk, recorded_at, called_off in latest.order_by("-pk").values_list("pk", "recorded_at", "called_off")[:1]:
+            last_write = max(recorded_at, called_off or recorded_at)
+            return cls(max(clock(), last_write + timedelta(microseconds=1)), pk, called_off)
         return cls(clock(), 0)
 
     @classmethod
@@ -52,12 +62,17 @@ class ReadPoint:
 
     def carry_over(self, later: "ReadPoint", mrids: Collection[str], changed: dict[str, Timeline]) -> bool:
         """Whether a check of these resources still holds. If so, what it dated "now" is given the later time."""
+        if later.last_call_off != self.last_call_off:
+            return False
         if later.last_version != self.last_version:
             since = ResourceVersion.objects.filter(pk__range=(self.last_version + 1, later.last_version))
             written = {mrid.lower() for mrid in since.values_list("resource__mrid", flat=True)}
             if any(mrid.lower() in written for mrid in mrids):
                 return False
         starts = {span.start for timeline in changed.values() for span in timeline.spans}
+        ends = {each.until for line in changed.values() for span in line.spans for each in span.settings if each.until}
+        if any(self.now < end <= later.now for end in ends):
+            return False
         if later.now < self.now or any(self.now < start <= later.now for start in starts):
             return False
         for timeline in changed.values() if self.now in starts else ():
@@ -94,6 +109,7 @@ def record(stored: dict[str, Timeline], changed: dict[str, Timeline], request: C
                     "change_request": request.pk,
                     "members_set": sorted(span.members_set),
                     "is_first": span is timeline.spans[0],
+                    "settings": [_as_stored(each, request) for each in span.settings] or None,
                 }
             )
     for model, records in states.items():
@@ -107,7 +123,16 @@ def record(stored: dict[str, Timeline], changed: dict[str, Timeline], request: C
     versions_committing.send(ChangeRequest, request=request, timelines=existing, now=now)
 
 
+def _as_stored(setting: Setting, request: ChangeRequest) -> Values:
+    until = setting.until and setting.until.isoformat()
+    return {"values": setting.values, "until": until, "request": until and (setting.request_id or request.pk)}
+
+
 def _identify(new: list[Timeline]) -> None:
+    known = queries.unregistered([timeline.mrid for timeline in new])
+    for timeline in new:
+        timeline.resource_id = known[timeline.mrid].pk if timeline.mrid in known else None
+    new = [timeline for timeline in new if timeline.resource_id is None]
     for timeline, resource_id in zip(new, bulk.reserve_ids(Resource, len(new)), strict=True):
         timeline.resource_id = resource_id
     rows = [{"id": each.resource_id, "mrid": each.mrid, "resource_class": each.resource_class} for each in new]

@@ -43,6 +43,7 @@ REFERENCE_NAMES = {folded(kind.name): kind for kind in REFERENCE_KINDS}
 RESOURCE_COLUMNS = declared_columns(ALL_RESOURCES.columns) | {
     "resource_class": column(cim.Text(), "resource_class", "class", "kind"),
     "effective_from": column(cim.DateTime(), "effective_from"),
+    "effective_until": column(cim.DateTime(), "effective_until"),
 }
 
 
@@ -179,13 +180,22 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
             continue
         values = record.values
         mrid, effective_from = values.pop("mrid"), values.pop("effective_from", None)
+        until = values.pop("effective_until", None)
         model = _class_of(record, table_model) if of_resources else _reference_class(record, kind)
         unread = any(finding.field == "effective_from" for finding in record.findings)
-        if not unread and dated.setdefault(mrid, bool(effective_from)) != bool(effective_from):
+        if not (unread or until) and dated.setdefault(mrid, bool(effective_from)) != bool(effective_from):
             message = f"Some rows of {quoted(mrid)} have a date and some have none. Date them all."
             record.findings.append(error("value.required", message, field="effective_from", place=record.place))
         intake.add(
-            Proposal(model, mrid, values, effective_from=effective_from, place=record.place, findings=record.findings)
+            Proposal(
+                model,
+                mrid,
+                values,
+                effective_from=effective_from,
+                effective_until=until,
+                place=record.place,
+                findings=record.findings,
+            )
         )
     intake.findings += table.findings
     if not (of_resources or options.kind) and any(each.rule == "file.unknown-column" for each in table.findings):
@@ -195,7 +205,7 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
 
 def _class_with(members: Iterable[str], parent: Any) -> Any:
     """The most general class under `parent` that has all these members; failing that, `parent`."""
-    needed = set(members) - {"is_battery", "effective_from", *PERIOD}
+    needed = set(members) - {"is_battery", "effective_from", "effective_until", *PERIOD}
     candidates = (parent, *(model for model in RESOURCE_CLASSES.values() if issubclass(model, parent)))
     return next((model for model in candidates if needed <= schema_of(model).members.keys()), parent)
 

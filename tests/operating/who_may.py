@@ -57,7 +57,7 @@ TABLE = [
     (f"(POST|PATCH) {REFERENCE}-(list|detail)", REGISTRARS),
     (f"(POST|PATCH) {RESOURCES}-list", REGISTRARS | OWNER | RIVAL),
     (f"PATCH {RESOURCES}-detail", REGISTRARS | OWNER),
-    ("(PATCH change-requests-detail|POST change-requests-(submit|withdraw|resolve))", REGISTRARS | OWNER),
+    ("(PATCH change-requests-detail|POST change-requests-(submit|withdraw|resolve|call-off))", REGISTRARS | OWNER),
     ("POST change-requests-(approve|send-back|reject)", DECIDERS),
     ("POST change-requests-comment", STAFF - {"reader"} | OWNER),
     # The API: bids. An admin passes the door, and is then refused each bid, for it acts for no participant.

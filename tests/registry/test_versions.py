@@ -1,18 +1,22 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import count, pairwise, product
+from math import inf
 from threading import Barrier
 
 import pytest
 from django.db import DatabaseError, connection, transaction
 from django.utils import timezone
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from marketreg.core.findings import Conflict
+from resources import queries
 from resources.models import ChangeRequest, RegisteredGenerator, ResourceVersion
 from resources.operations import approval
-from tests.factories import change, load, propose, registered, staff, unit
+from tests.factories import called_off, change, load, propose, registered, staff, unit
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
 FIELDS = ("nameplate_capacity", "min_off_time", "fuel_cost_curve")
@@ -58,6 +62,84 @@ def test_both_clocks_agree_with_a_simple_model(market, reader, history):
             [served] = reader.all("generators", **clocks)
             served["fuel_cost_curve"] = served["fuel_cost_curve"] and served["fuel_cost_curve"]["points"][0][1]
             assert {field: served[field] for field in FIELDS} == expected(events, as_of, known_at)
+        assert_versions_tile_time()
+        transaction.set_rollback(True)
+
+
+@dataclass
+class Approved:
+    """Days on which a change begins, ends, was recorded and was called off."""
+
+    start: float
+    until: float
+    recorded: float
+    values: dict
+    request: ChangeRequest
+    called_off: float = inf
+
+    def holds(self, as_of, known_at):
+        until = min(self.until, self.called_off) if self.called_off <= known_at else self.until
+        return self.recorded <= known_at and self.start <= as_of < until
+
+
+def expected_with_ends(events, as_of, known_at=inf):
+    state = dict.fromkeys(FIELDS)
+    for event in sorted(events, key=lambda event: (event.start, event.recorded)):
+        state |= event.values if event.holds(as_of, known_at) else {}
+    return state
+
+
+# Few fields, dates and values, so that periods often meet. A bare number calls off one of the changes before it.
+periods = st.tuples(
+    st.integers(2, 8),
+    st.none() | st.integers(1, 5),
+    st.dictionaries(st.sampled_from(FIELDS[1:]), st.none() | st.integers(1, 3), min_size=1),
+)
+
+
+@given(st.lists(periods | st.integers(0, 5), min_size=3, max_size=8))
+@example([(3, 5, {"min_off_time": 1}), (3, None, {"min_off_time": 2}), (3, 2, {"min_off_time": 3}), 1, 0])
+@example([(2, 5, {"min_off_time": 1}), (2, None, {"fuel_cost_curve": 2}), (5, 5, {"min_off_time": 1}), 0])
+@example([(6, None, {"min_off_time": 1}), 0, (4, None, {"min_off_time": 2}), (7, 1, {"min_off_time": None})])
+def test_both_clocks_agree_with_a_simple_model_of_ends_and_call_offs(market, history):
+    days = [number / 4 for number in range(4, 60)]
+    with transaction.atomic():
+        load(unit(), clock=lambda: day(0))
+        events, recorded_days = [], [0]
+        for step in history:
+            # Every other one falls on a day on which changes begin and end.
+            today = 1 + len(recorded_days) / 2
+            clock = partial(day, today)
+            if isinstance(step, int):
+                unfinished = [e for e in events if e.called_off == inf and (e.start > today or today < e.until < inf)]
+                if not unfinished:
+                    continue
+                event = unfinished[step % len(unfinished)]
+                called_off(event.request, clock)
+                event.called_off = today
+            else:
+                start, length, values = step
+                until = start + length if length else inf
+                # A request holds what differs at its date, and what it keeps beyond the end that it had.
+                looked_at = [each for each in days if start <= each < until] if length else [start]
+                trial = [*events, Approved(start, until, today, values, None)]
+                pairs = [(expected_with_ends(events, each), expected_with_ends(trial, each)) for each in looked_at]
+                values = {name: new for name, new in values.items() if any(a[name] != b[name] for a, b in pairs)}
+                if not values:
+                    continue
+                raw = {field: stated(field, number) for field, number in values.items()}
+                request = change(unit(**raw), effective=day(start), until=length and day(until), clock=clock)
+                events.append(Approved(start, until, today, values, request))
+            recorded_days.append(today)
+        for known_at in recorded_days:
+            timeline = queries.timelines(["G1"], known_at=day(known_at))["G1"]
+            for as_of in days:
+                held = {field: timeline.at(day(as_of)).get(field) for field in FIELDS}
+                held["fuel_cost_curve"] = held["fuel_cost_curve"] and held["fuel_cost_curve"]["points"][0][1]
+                assert held == expected_with_ends(events, as_of, known_at), (as_of, known_at)
+        dates = {e.start for e in events if e.start <= e.called_off}
+        dates |= {min(e.until, e.called_off) for e in events if e.start <= e.called_off} - {inf}
+        assert {span.start for span in timeline.spans[1:]} <= set(map(day, dates))
         assert_versions_tile_time()
         transaction.set_rollback(True)
 

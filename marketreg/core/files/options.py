@@ -40,6 +40,7 @@ class ImportOptions:
     previewed_at: datetime | None = None
     # Set once the files are open, so that every importer has the same.
     delivery: Delivery | None = None
+    effective_until: datetime | None = None
 
 
 @dataclass

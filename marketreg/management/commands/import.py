@@ -38,6 +38,7 @@ class Command(ProductCommand):
         who.add_argument("--user", metavar="NAME", help="Act as this user: registrations become one change request.")
         who.add_argument("--load", action="store_true", help="Migrate existing records: they apply at once, audited.")
         parser.add_argument("--effective", metavar="TIME", help="When the change holds from.")
+        parser.add_argument("--effective-until", metavar="TIME", help="When the change ends.")
         parser.add_argument("--reason", default="", help="Why. With a new one, a file that comes again applies.")
         parser.add_argument("--dry-run", action="store_true", help="Report, and store nothing.")
         parser.add_argument("--skip-invalid", action="store_true", help="Take the good rows of a file with errors.")
@@ -68,6 +69,7 @@ class Command(ProductCommand):
             received_at=timezone.now(),
             kind=KINDS.get(options["kind"]),
             effective=self.time_option(options, "effective"),
+            effective_until=self.time_option(options, "effective_until"),
             decimal_mark={"point": ".", "comma": ","}.get(options["decimal"]),
             progress=self.progress,
             **{name: options[name] for name in ("reason", "dry_run", "skip_invalid", "encoding", "date_order")},

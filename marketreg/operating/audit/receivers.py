@@ -25,7 +25,9 @@ SELECT last.at, last."user", last.operator, CASE WHEN change.creates THEN 'creat
     ),
     jsonb_strip_nulls(jsonb_build_object(
         'change_request', change.request_id, 'author', %(author)s::text,
-        'effective_from', coalesce(change.effective_from, %(effective_from)s::timestamptz)
+        'effective_from', coalesce(change.effective_from, %(effective_from)s::timestamptz),
+        'effective_until', coalesce(change.effective_until, %(effective_until)s::timestamptz),
+        'calls_off', %(calls_off)s::bigint
     )),
     last.request_id, last.address, last.token
 FROM resources_resourcechange change, (
@@ -39,7 +41,9 @@ WHERE change.request_id = %(request)s ORDER BY change.id
 
 @receiver(versions_recorded)
 def resources_changed(request: ChangeRequest, **_: Any) -> None:
-    terms = {"reason": request.reason, "effective_from": request.effective_from}
+    terms = {
+        name: request.serializable_value(name) for name in ("reason", "effective_from", "effective_until", "calls_off")
+    }
     with connection.cursor() as cursor:
         cursor.execute(
             RESOURCES_CHANGED,

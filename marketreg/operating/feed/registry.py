@@ -26,6 +26,7 @@ from resources.timeline import Timeline
 
 # Tells a participant that a resource is no longer its own.
 TRANSFERRED = "transferred"
+CALLED_OFF = "called_off"
 
 
 def _described(found: QuerySet[ResourceVersion]) -> list[Any]:
@@ -91,7 +92,10 @@ def announce_approval(request: ChangeRequest, timelines: dict[str, Timeline], no
     about = {"kind": REQUESTS.name, "key": str(request.pk), "change_request": request.pk}
     events.append(about | {"verb": request.status.lower(), "at": now})
     held = _holding(before, moment, timelines)
-    for version in _described(request.versions.all()):
+    recorded = _described(request.versions.all())
+    if request.calls_off_id:
+        events += _called_off(before, timelines, recorded, held, request, now)
+    for version in recorded:
         if version.valid_from and version.valid_from > moment:
             events.append(_event("scheduled", version, now))
             clock.next_due = min(clock.next_due or version.valid_from, version.valid_from)
@@ -101,6 +105,23 @@ def announce_approval(request: ChangeRequest, timelines: dict[str, Timeline], no
             events.append(_event("corrected", version, now))
     bulk.copy_rows(Event, events)
     clock.save()
+
+
+def _called_off(
+    before: QuerySet[ResourceVersion],
+    timelines: dict[str, Timeline],
+    recorded: list[Any],
+    held: dict[str, Any],
+    request: ChangeRequest,
+    now: datetime,
+) -> Iterator[Values]:
+    """Each scheduled state that will not come, unless its owner is told of another for the same date."""
+    replaced = {(version.mrid, version.valid_from, version.owner) for version in recorded}
+    for version in _described(before.filter(superseded_at=now, valid_from__gt=now, resource__mrid__among=timelines)):
+        if (version.mrid, version.valid_from, version.owner) not in replaced:
+            # Its first day may have come, and been announced, while this was being approved.
+            is_gone = version.mrid in held and not timelines[version.mrid].spans
+            yield _event(CALLED_OFF, version, now, Effect.REMOVE if is_gone else None) | {"change_request": request.pk}
 
 
 def _registrations(events: Sequence[Event]) -> list[Values | None]:
@@ -118,7 +139,7 @@ def _requests(events: Sequence[Event]) -> list[Values]:
 
 Source(
     ALL_RESOURCES,
-    ("effective", "scheduled", "redated", "corrected", TRANSFERRED),
+    ("effective", "scheduled", "redated", "corrected", CALLED_OFF, TRANSFERRED),
     _registrations,
     owners_only=Q(verb=TRANSFERRED),
 ).register()

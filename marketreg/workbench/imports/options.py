@@ -67,6 +67,7 @@ def as_import_options(typed: Mapping[str, str], **more: Any) -> ImportOptions:
     return ImportOptions(
         kind=KINDS.get(values["kind"]),
         effective=values["effective_from"],
+        effective_until=values["effective_until"],
         reason=values["reason"] or "",
         encoding=values["encoding"],
         decimal_mark={"point": ".", "comma": ","}.get(values["decimal"]),

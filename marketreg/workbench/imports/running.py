@@ -123,7 +123,7 @@ def _check(upload: Upload, tell: Progress, *, overtaken: bool = False) -> None:
 
 
 def _preview(changes: list[Change]) -> dict[str, Any]:
-    names = ("mrid", "resource_class", "effective_from", "creates", "before", "after")
+    names = ("mrid", "resource_class", "effective_from", "effective_until", "creates", "before", "after")
     return {
         "change_count": len(changes),
         "changes": [{name: getattr(change, name) for name in names} for change in changes[:CHANGES_PREVIEWED]],

@@ -29,7 +29,7 @@ from marketreg.workbench.pages import export
 from marketreg.workbench.pages.frame import errors_of, for_roles, numbers_in, own_rows, page, progress_of, resource_of
 from resources import access, queries
 from resources.admin import links
-from resources.admin.editor import TERMS, say_saved
+from resources.admin.editor import FIRST_TERMS, TERMS, say_saved
 from resources.kinds import ALL_RESOURCES
 from resources.models import ChangeRequest, RegisteredResource
 from resources.models.requests import Status
@@ -231,7 +231,7 @@ def _to_request(
 @for_roles(*access.PROPOSERS)
 def clone(request: HttpRequest) -> HttpResponse:
     state, user = resource_of(request), user_of(request)
-    form = DeclaredForm(COPY | TERMS, request.POST or None, {"reason": f"A copy of {state.mrid}"})
+    form = DeclaredForm(COPY | FIRST_TERMS, request.POST or None, {"reason": f"A copy of {state.mrid}"})
     if form.is_bound and not form.values.get("mrid"):
         form.require("mrid")
     if form.is_bound and not form.findings:

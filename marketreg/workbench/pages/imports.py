@@ -130,7 +130,8 @@ def _change(index: int, change: dict[str, Any]) -> dict[str, Any]:
     before, after = schema.restore(change["before"]), schema.restore(change["after"])
     rows = [row | {"chart": None} for row in diffs.rows(schema, after, before, after, f"change-{index}")]
     date = TERMS["effective_from"].parse(change["effective_from"])
-    return change | {"rows": rows, "noun": schema.model._meta.verbose_name, "date": date}
+    until = TERMS["effective_until"].parse(change.get("effective_until"))
+    return change | {"until": until, "rows": rows, "noun": schema.model._meta.verbose_name, "date": date}
 
 
 def _act(request: HttpRequest, upload: Upload, form: DeclaredForm, errors: int) -> bool:

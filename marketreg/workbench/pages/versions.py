@@ -1,4 +1,4 @@
-"""What takes effect soon, two versions side by side, and going back to one."""
+"""What takes effect soon, two versions side by side, going back to one, and calling one off."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from resources import access, queries
 from resources.admin import diffs, links
 from resources.admin.editor import TERMS, say_saved
 from resources.models import ResourceVersion
-from resources.operations import drafting
+from resources.operations import applied, drafting
 from resources.proposals import Intent, Proposal
 from resources.timeline import schema_for
 
@@ -74,15 +74,15 @@ def compare(request: HttpRequest) -> HttpResponse:
 
 @for_roles(*access.PROPOSERS)
 def go_back(request: HttpRequest) -> HttpResponse:
-    """With `instead_of`, from the start of that scheduled version, which it so calls off."""
+    """With `instead_of`, it calls off the request that scheduled that version."""
     state, user = resource_of(request), user_of(request)
     known, present = _known(request, state)
+    if "instead_of" in request.GET:
+        return _call_off(request, state, _named(known, request.GET["instead_of"]))
     wanted = _named(known, request.GET.get("version", ""))
-    replaced = _named(known, request.GET.get("instead_of", str(present.pk)))
-    calls_off = replaced != present
-    schema, current, target = schema_for(state.resource_class), _values(replaced), _values(wanted)
+    schema, current, target = schema_for(state.resource_class), _values(present), _values(wanted)
     names, closed = diffs.differing(schema, current, target), access.closed_members(user)
-    form = DeclaredForm(TERMS, request.POST or None, {"effective_from": replaced.valid_from if calls_off else None})
+    form = DeclaredForm(TERMS, request.POST or None)
     chosen = [name for name in names if not form.is_bound or name in request.POST.getlist("restore")]
     if form.is_bound and not chosen:
         form.findings.append(error("request.empty", "Tick at least one field."))
@@ -99,6 +99,37 @@ def go_back(request: HttpRequest) -> HttpResponse:
     for row in rows:
         name = row["member"].name
         row |= {"note": "Not open to participants."} if name in closed else {"choice": True, "chosen": name in chosen}
-    title = f"Call off a change to {state}" if calls_off else f"Go back to a version of {state}"
-    context = {"version": wanted, "replaced": calls_off and replaced, "rows": rows, "terms": form.rows()}
-    return page(request, "go_back", title, state=state, **context, **errors_of(form))
+    context = {"version": wanted, "rows": rows, "terms": form.rows()}
+    return page(request, "go_back", f"Go back to a version of {state}", state=state, **context, **errors_of(form))
+
+
+def _call_off(request: HttpRequest, state: Any, version: ResourceVersion) -> HttpResponse:
+    user, now = user_of(request), timezone.now()
+    [step] = versions.steps(user, [version])
+    if step.request is None:
+        raise Http404
+    form = DeclaredForm({"reason": TERMS["reason"]}, request.POST or None)
+    if form.is_bound and not form.findings:
+        only = None if "whole" in request.POST else [state.mrid]
+        try:
+            proposed = drafting.call_off(
+                step.request, user=user, mrids=only, submit="_submit" in request.POST, **form.values
+            )
+        except Refused as refusal:
+            form.report(refusal)
+        else:
+            say_saved(request, proposed)
+            return redirect(links.request_page(proposed.pk))
+    schema = schema_for(state.resource_class)
+    changes = [
+        (each, diffs.rows(schema, each.change.after, each.change.before, each.change.after, f"off-{each.id}"))
+        for each in applied.unfinished_of(step.request, now, [state.mrid])
+    ]
+    others = applied.unfinished_rows(now).filter(request=step.request).exclude(mrid=state.mrid)
+    context = {
+        "subject": step.request,
+        "changes": changes,
+        "others": others.order_by().values("mrid").distinct().count(),
+    }
+    title = f"Call off a change to {state}"
+    return page(request, "call_off", title, state=state, now=now, terms=form.rows(), **context, **errors_of(form))
