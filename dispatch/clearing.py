@@ -1,5 +1,6 @@
 """All that a clearing engine needs for one interval."""
 
+from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
@@ -7,11 +8,14 @@ from django.db.models import QuerySet
 
 from bidding import queries as bids
 from bidding.kinds import ALL_BIDS
-from dispatch import queries, targets
+from dispatch import queries
+from dispatch.bounds import Bounds
 from dispatch.envelopes import Envelopes
+from dispatch.operations import starts
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import Who
 from resources import access
+from resources.limits import BidLimits
 from resources.models import RegisteredResource
 from resources.models.enums import RegistrationStatus
 
@@ -30,6 +34,11 @@ def inputs(user: Who, end: datetime) -> list[Values]:
     standing = _records(bids.standing(bids.bids(user), during), during)
     lacking = [mrid for mrid, bid in standing.items() if not bids.only_energy(bid)["product_bids"]]
     day_ahead = _records(bids.standing_for_energy(bids.bids(user).filter(resource__among=lacking), during), during)
+    available = envelopes.availability(mrids, (end - starts.LOOK_BACK, end))
+    # Stored energy is for staff: like the last reading, it may date from before the resource was this participant's.
+    stores = {mrid: each for mrid, each in available.items() if each.registered(end).storage}
+    is_staff = access.sees_everything(user)
+    begins = starts.read(stores, end, queries.standing_terms(user, end, stores.keys())) if stores and is_staff else {}
     found = []
     for mrid, pnode in rows:
         unit, bid, reserve_bid = envelopes.at(mrid, end), standing.get(mrid), None
@@ -38,23 +47,28 @@ def inputs(user: Who, end: datetime) -> list[Values]:
         if mrid in day_ahead:
             bid, reserve_bid = bids.only_energy(day_ahead[mrid]), bid
         energy = bids.only_energy(bid)["product_bids"] if bid else []
-        lowest, highest = targets.limits(
-            unit, without_blanks(bid) | without_blanks(energy[0]) if bid and energy else {}
-        )
-        levels = [level and level._asdict() for level in latest[mrid]] if access.sees_everything(user) else [None, None]
+        offered = BidLimits.of(without_blanks(bid) | without_blanks(energy[0])) if bid and energy else None
+        registered, limits = available[mrid].registered(end), Bounds.of(available[mrid], end, offered).offered
+        levels = [level and level._asdict() for level in latest[mrid]] if is_staff else [None, None]
         found.append(
             {
                 "resource": mrid,
                 "resource_class": unit.resource_class,
                 "market_participant": unit.participant,
                 "pnode": pnode,
-                "registered_minimum_mw": unit.lowest,
-                "registered_maximum_mw": unit.highest,
-                "minimum_mw": lowest,
-                "maximum_mw": highest,
-                "ramp_up": [step._asdict() for step in unit.up],
-                "ramp_down": [step._asdict() for step in unit.down],
-                "forbidden_regions": [{"low_mw": low, "high_mw": high} for low, high in unit.regions],
+                "registered_minimum_mw": registered.minimum,
+                "registered_maximum_mw": registered.maximum,
+                "minimum_mw": limits.minimum,
+                "maximum_mw": limits.maximum,
+                "limited_by": limits.maximum_set_by.value,
+                "pumping": limits.pumping and {"low_mw": limits.pumping.low, "high_mw": limits.pumping.high},
+                "storage": registered.storage and asdict(registered.storage),
+                "stored_energy": begins[mrid].stored_energy if mrid in begins else None,
+                "ramp_up": [step._asdict() for step in unit.up.steps],
+                "ramp_down": [step._asdict() for step in unit.down.steps],
+                "forbidden_regions": [
+                    {"low_mw": low, "high_mw": high, "cross_time": minutes} for low, high, minutes in unit.regions
+                ],
                 "last_reading": levels[0],
                 "last_dot": levels[1],
                 "bid": bid,

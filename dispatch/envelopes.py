@@ -1,66 +1,63 @@
-"""What dispatch needs to know of a registration, read without the rest of it."""
+"""What dispatch needs to know of a registration, read without the rest of it. Limits are in `resources.limits`."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import Decimal
 
 from bidding import ramping
+from dispatch.ramps import Ramp, Region
 from marketreg.core.schema import Values, without_blanks
+from resources import availability
+from resources.availability import Availability
 from resources.models import ResourceVersion
 from resources.models.curves import RampRateCurve
 from resources.models.parts import ForbiddenRegion
 from resources.timeline import START_OF_TIME
 from resources.unstored import UnstoredRegistry
 
-GENERATOR_FIELDS = (
-    "minimum_operating_limit",
-    "maximum_operating_limit",
-    "energy_up_ramp_rate",
-    "energy_down_ramp_rate",
-    "ramp_curve_type",
-)
+GENERATOR_FIELDS = ("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type")
 PATHS = {
     **{name: f"registration__{name}" for name in ("resource_class", "registration_status", "market_participant")},
     **{name: f"registration__registeredgenerator__{name}" for name in GENERATOR_FIELDS},
-    "maximum_consumption": "registration__registeredload__maximum_consumption",
+    "combined_cycle_plant": "registration__registeredgenerator__combinedcycleconfiguration__combined_cycle_plant",
 }
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Envelope:
-    """The bounds within which a resource is registered to run, from `start` on."""
+    """Whose a resource is and how it is registered to move, from `start` on."""
 
     start: datetime
     resource_class: str
     # None before the resource's first version.
     status: str | None
     participant: str | None
-    lowest: Decimal | None
-    highest: Decimal | None
-    regions: list[tuple[Decimal, Decimal]]
-    up: list[ramping.Step]
-    down: list[ramping.Step]
-    fastest_up: Decimal | None
-    fastest_down: Decimal | None
+    combined_cycle_plant: str | None
+    regions: Sequence[Region]
+    up: Ramp
+    down: Ramp
 
     @classmethod
     def of(cls, unit: Values, start: datetime = START_OF_TIME) -> "Envelope":
-        up, down = (ramping.registered_steps(unit, upward=upward) for upward in (True, False))
-        is_load = unit["resource_class"] == "RegisteredLoad"
+        regions = tuple(
+            Region(region["low_mw"], region["high_mw"], region.get("cross_time"))
+            for region in unit.get("forbidden_regions", ())
+        )
         return cls(
             start,
             unit["resource_class"],
             unit.get("registration_status"),
             unit.get("market_participant"),
-            Decimal(0) if is_load else unit.get("minimum_operating_limit"),
-            unit.get("maximum_consumption" if is_load else "maximum_operating_limit"),
-            [(region["low_mw"], region["high_mw"]) for region in unit.get("forbidden_regions", ())],
-            up,
-            down,
-            *(max([step.rate for step in steps]) if steps else None for steps in (up, down)),
+            unit.get("combined_cycle_plant"),
+            regions,
+            Ramp.of(ramping.registered_steps(unit, upward=True), regions),
+            Ramp.of(ramping.registered_steps(unit, upward=False), regions),
         )
+
+    @property
+    def is_load(self) -> bool:
+        return self.resource_class == "RegisteredLoad"
 
 
 class Envelopes:
@@ -78,8 +75,8 @@ class Envelopes:
         rows = list(versions.values_list("resource__mrid", "valid_from", "registration", *PATHS.values()))
         parts: dict[int, Values] = defaultdict(lambda: defaultdict(list))
         for name, model, fields in (
-            ("forbidden_regions", ForbiddenRegion, ("low_mw", "high_mw")),
-            ("ramp_rate_curves", RampRateCurve, ("ramp_rate_type", "points")),
+            ("forbidden_regions", ForbiddenRegion, ("low_mw", "high_mw", "cross_time")),
+            ("ramp_rate_curves", RampRateCurve, ("ramp_rate_type", "condition", "points")),
         ):
             entries = model.objects.filter(registration__among={row[2] for row in rows}).order_by("pk")
             for entry in entries.values("registration", *fields):
@@ -105,3 +102,10 @@ class Envelopes:
             if envelope.start <= moment:
                 return envelope
         return None
+
+    def availability(self, mrids: Collection[str], during: tuple[datetime, datetime]) -> dict[str, Availability]:
+        """Their limits through a period, with the registrations that a dry run has not stored."""
+        found = availability.read(mrids, during)
+        for mrid, timeline in self.unstored.timelines_of(mrids).items():
+            found[mrid] = Availability.of(timeline, found[mrid].derates, found[mrid].calendar)
+        return found

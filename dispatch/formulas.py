@@ -11,7 +11,8 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Any, NamedTuple
 
 from bidding.trading_day import HOUR
-from dispatch.intervals import INTERVAL, MINUTES
+from dispatch import ramps
+from dispatch.intervals import INTERVAL, MINUTES, in_minutes
 from dispatch.models import Tolerance
 from dispatch.models.instructions import DERIVED
 from marketreg.core.schema import Values
@@ -19,13 +20,13 @@ from marketreg.core.values import LARGEST, PLACES
 from resources.models.market import holding
 
 FIGURES = (*DERIVED, "reading_mw", "exceeds_ramp")
+# All that is worked out. The last is blank but for the few targets that lie between 0 and the minimum.
+RESULTS = (*FIGURES, "stays_below_minimum")
 CALLED_ON = ("spin_reserve", "non_spin_reserve", "meter_load_following")
 # What the formulas read of an instruction, besides its time, target and schedule.
-INPUTS = ("sent", "fastest_up", "fastest_down", *CALLED_ON)
+INPUTS = ("sent", "fastest_up", "fastest_down", "curve_up", "curve_down", *CALLED_ON)
 # The hourly schedule moves in a straight line from this many minutes before the hour to as many after.
 HALF_RAMP = 10
-# A target that was rounded to six places may be this much beyond its ramp.
-RAMP_MARGIN = Decimal("0.00001")
 
 ZERO, WHOLE_INTERVAL = Decimal(0), Decimal(MINUTES)
 _MICROSECOND, _SECOND = timedelta(microseconds=1), timedelta(seconds=1)
@@ -54,7 +55,7 @@ class Moments(dict[datetime, Moment]):
 
     def __missing__(self, time: datetime) -> Moment:
         into = (time - self.an_hour) % HOUR or HOUR
-        minute = _in_minutes(into)
+        minute = in_minutes(into)
         setting = holding(self.tolerances, time)
         tolerance = (setting.percent / 100, setting.floor_mw) if setting else None
         self[time] = Moment(time - into, minute, minute < HALF_RAMP + MINUTES, minute > 60 - HALF_RAMP, tolerance)
@@ -64,7 +65,7 @@ class Moments(dict[datetime, Moment]):
 def work_out(
     targets: Sequence[Target], readings: dict[datetime, Decimal], moments: Moments
 ) -> Iterator[tuple[Values, tuple[Any, ...]]]:
-    """Each wanted instruction with its FIGURES. The targets and readings are one resource's, in the order of time."""
+    """Each wanted instruction with its RESULTS. The targets and readings are one resource's, in the order of time."""
     edges, response = _ScheduleEdges(targets, moments), _Response(readings)
     last_time: datetime | None = None
     last_dot: Decimal | None = None
@@ -79,8 +80,15 @@ def work_out(
                 response.note(time, dot - start_mw, mw - start_mw)
         if values is not None:
             moment, dot_before = moments[time], last_dot if follows else None
-            minutes = _in_minutes(gap) if gap and gap < INTERVAL else WHOLE_INTERVAL
+            minutes = in_minutes(gap) if gap and gap < INTERVAL else WHOLE_INTERVAL
             steps = None if schedule is None else edges.steps(moment, schedule)
+            exceeds_ramp = _exceeds_ramp(values, dot_before if start_mw is None else start_mw, minutes)
+            stays, measured = values.get("stays_below_minimum"), start_mw
+            if start_mw is None and (exceeds_ramp or stays is not None):
+                # An issued target goes on from a reading that is later than the last target.
+                measured = response.reading_within_interval(time)
+                if exceeds_ramp and measured is not None:
+                    exceeds_ramp = _exceeds_ramp(values, measured, minutes)
             figures = (
                 last_time,
                 None if mw is None else _complies(dot, mw, moment),
@@ -90,23 +98,20 @@ def work_out(
                 steps and _supplemental(values, steps, moment.minute),
                 response.degree(time) if readings else None,
                 mw,
-                _exceeds_ramp(values, dot_before if start_mw is None else start_mw, minutes),
+                exceeds_ramp,
+                None if stays is None else _stays_put(dot, dot_before, measured, moment),
             )
             yield values, as_sent(values, figures) if values["sent"] else figures
         last_time, last_dot = time, dot
 
 
-def as_sent(values: Values, figures: Sequence[Any] = (None,) * len(FIGURES)) -> tuple[Any, ...]:
+def as_sent(values: Values, figures: Sequence[Any] = (None,) * len(RESULTS)) -> tuple[Any, ...]:
     """The figures, with those that the sender gave in their places."""
-    return tuple(values[name] if values["sent"] >> bit & 1 else figures[bit] for bit, name in enumerate(FIGURES))
+    return tuple(values[name] if values["sent"] >> bit & 1 else figures[bit] for bit, name in enumerate(RESULTS))
 
 
 def _rounded(number: Decimal) -> Decimal:
     return number.quantize(PLACES, ROUND_HALF_UP)
-
-
-def _in_minutes(length: timedelta) -> Decimal:
-    return Decimal(length // _MICROSECOND) / 60_000_000
 
 
 def _complies(dot: Decimal, mw: Decimal, moment: Moment) -> bool | None:
@@ -121,8 +126,20 @@ def _exceeds_ramp(values: Values, start: Decimal | None, minutes: Decimal) -> bo
     if start is None:
         return None
     move = values["dot"] - start
-    rate = values["fastest_up" if move > ZERO else "fastest_down"]
-    return None if rate is None else abs(move) > rate * minutes + RAMP_MARGIN
+    if move > ZERO:
+        rate, curve = values["fastest_up"], values.get("curve_up")
+    else:
+        rate, curve = values["fastest_down"], values.get("curve_down")
+    if rate is not None and abs(move) > rate * minutes + ramps.MARGIN:
+        return True
+    if curve:
+        return ramps.is_beyond(start, values["dot"], minutes, curve)
+    return None if rate is None else False
+
+
+def _stays_put(dot: Decimal, dot_before: Decimal | None, start_mw: Decimal | None, moment: Moment) -> bool:
+    """The same target again is still a move, for a resource that was measured far from it."""
+    return dot == dot_before and (start_mw is None or _complies(dot, start_mw, moment) is not False)
 
 
 # How far the schedule of the hour before, and that of the hour after, are above an instruction's own.
@@ -197,6 +214,13 @@ class _Response:
             _, asked, moved = self.moves.popleft()
             self.asked, self.moved = self.asked - asked, self.moved - moved
         return _rounded(self.moved / self.asked) if self.asked else None
+
+    def reading_within_interval(self, time: datetime) -> Decimal | None:
+        """The last in the five minutes before a time, where there is none at their start."""
+        index, opening = bisect_left(self.times, time), time - INTERVAL
+        if index and self.times[index - 1] > opening and opening not in self.readings:
+            return self.readings[self.times[index - 1]]
+        return None
 
     def ramp_rate(self, time: datetime) -> Decimal | None:
         """For a time that has a reading."""

@@ -28,6 +28,8 @@ OF_BATCH = {
 
 def findings_of(instruction: Any) -> list[Finding]:
     broken = {rule: message for rule, message in rules.ON_RECEIPT.items() if instruction.warnings & rules.BITS[rule]}
+    if instruction.stays_below_minimum:
+        broken[rules.LIMITS_RULE] = rules.STAYS_MESSAGE
     if instruction.exceeds_ramp:
         broken[rules.RAMP_RULE] = rules.RAMP_MESSAGE
     return [warning(rule, message, mrid=instruction.resource_id) for rule, message in broken.items()]

@@ -69,7 +69,7 @@ def standing_terms(user: Who, end: datetime, mrids: Collection[str]) -> dict[str
     """For the interval that ends at a moment: the values of each bid whose energy stands, with those of its period."""
     standing = bids.standing_for_energy(bids.bids(user).filter(resource__among=mrids), end - INSTANT)
     return {
-        offer.resource: offer.values | period
+        offer.resource: offer.values | period | {"bid_start_time": offer.start}
         for offer in bids.offers(list(standing.values_list("pk", "bid_class", named=True)), end - INSTANT).values()
         for period in offer.effective_periods()
         if period["product"] == Product.ENERGY

@@ -1,99 +1,296 @@
-"""From a desired output to a target that the resource can reach in one interval."""
+"""From a desired output to a target that the resource can reach in one interval. Nothing here reads the database."""
 
-from collections.abc import Sequence
-from decimal import Decimal
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from decimal import ROUND_DOWN, Decimal
+from enum import StrEnum
 
 from bidding import ramping
-from bidding.models.enums import OperatingMode
-from bidding.ramping import Step
+from bidding.ramping import UNLIMITED, Step
+from dispatch import ramps, stored_energy
+from dispatch.bounds import Bounds, describe
 from dispatch.envelopes import Envelope
 from dispatch.intervals import MINUTES
 from marketreg.core.schema import Values
-from marketreg.core.values import PLACES
+from marketreg.core.values import PLACES, plain
+from resources.limits import FIXED, MUST_RUN, ZERO, BidLimits, Limits, Source, Storage
+
+WHOLE_INTERVAL = Decimal(MINUTES)
+# A target that the store limits is a whole number of these.
+KILOWATT = Decimal("0.001")
+# What is lost in dividing by an efficiency, or by the minutes of an hour.
+_ROUNDING_MWH = Decimal("1e-12")
+# Stored energy is kept to six places, so a stop that was planned to the last digit may come out this much short.
+_SHORTFALL_MWH = Decimal("0.0001")
+# The energy for coming to a stop is kept back for at most so many intervals.
+_LONGEST_STOP = 288
 
 
-class Target(NamedTuple):
+class Limit(StrEnum):
+    """What can hold a target back, besides the `Source` of a minimum or a maximum."""
+
+    MODE = "operating-mode"
+    STORED_ENERGY = "stored-energy"
+    FORBIDDEN_REGION = "forbidden-region"
+    RAMP = "ramp"
+    START_UP_RAMP = "start-up-ramp"
+
+
+@dataclass(frozen=True, slots=True)
+class BidTerms:
+    """What issuing reads of the standing bid's period."""
+
+    limits: BidLimits = field(default_factory=BidLimits)
+    up: Sequence[Step] = ()
+    down: Sequence[Step] = ()
+    start_up_ramp_rate: Decimal | None = None
+
+    @classmethod
+    def of(cls, period: Values) -> "BidTerms":
+        """From a period's values with the bid's own, which are empty where no bid stands."""
+        up, down = (ramping.bid_steps(period, upward=upward) for upward in (True, False))
+        return cls(BidLimits.of(period), up, down, period.get("start_up_ramp_rate"))
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """Where a resource stands as its move begins. With no `mw`, ramping is no limit."""
+
+    mw: Decimal | None = None
+    last_dot: Decimal | None = None
+    # The time that it has.
+    minutes: Decimal = WHOLE_INTERVAL
+    stored_energy: Decimal | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """One resource in one interval."""
+
+    unit: Envelope
+    bounds: Bounds
+    bid: BidTerms
+    start: Start
+    storage: Storage | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    """One limit that kept a target from what was desired, and the output that it left."""
+
+    mw: Decimal
+    limit: Source | Limit
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
     dot: Decimal
     non_ramp_restricted_mw: Decimal
     ramp_rate_limit: Decimal | None
+    stored_energy: Decimal | None
+    # In the order that they acted, so the last gave the DOT. Empty where the DOT is what was desired.
+    held: Sequence[Held]
+
+    @property
+    def members(self) -> dict[str, Decimal | None]:
+        """Those of its instruction."""
+        names = ("dot", "non_ramp_restricted_mw", "ramp_rate_limit", "stored_energy")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def limited_by(self) -> str | None:
+        return self.held[-1].limit.value if self.held else None
+
+    @property
+    def explanation(self) -> str | None:
+        return " ".join(each.message for each in self.held) or None
 
 
-def target(
-    desired: Decimal,
-    unit: Envelope,
-    bid: Values,
-    *,
-    start: Decimal | None,
-    last_dot: Decimal | None = None,
-    override: Decimal | None = None,
-    emergency: bool = False,
-    minutes: Decimal = Decimal(MINUTES),
-) -> Target:
-    """`bid` has the standing bid's values for the period, or is empty. With no `start`, ramping is no limit."""
-    lowest, highest = limits(unit, bid, override, emergency)
-    wanted = _within(desired, lowest, highest)
-    goal = wanted
-    for low, high in unit.regions:
-        edges = [edge for edge in (low, high) if _within(edge, lowest, highest) == edge]
-        if low < goal < high and edges:
-            goal = min(edges, key=lambda edge: (abs(edge - wanted), abs(edge - (wanted if start is None else start))))
-    if start is None:
-        return Target(goal, wanted, None)
-    upward = goal >= start
-    curves = [steps for steps in (unit.up if upward else unit.down, _bid_steps(bid, upward)) if steps]
-    dot, rate = _ramp(start, goal, curves, minutes)
-    for low, high in unit.regions:
+def target(desired: Decimal, case: Case) -> Target:
+    held: list[Held] = []
+
+    def hold(mw: Decimal, limit: Callable[[Decimal, Case], Held | None]) -> Decimal:
+        found = limit(mw, case)
+        if found is None or found.mw == mw:
+            return mw
+        held.append(found)
+        return found.mw
+
+    wanted = hold(hold(hold(desired, _within_offer), _within_available), _leaving_energy_to_stop)
+    goal = hold(wanted, _outside_regions)
+    start, rate = case.start, UNLIMITED
+    if start.mw is not None:
+        rate = ramping.move(start.mw, goal, _steps(case, upward=goal >= start.mw), start.minutes).rate
+    # An outage and an empty store are facts, which do not wait for a ramp.
+    dot = hold(hold(hold(goal, _within_reach), _within_outages), _within_store)
+    left = None
+    if case.storage and start.stored_energy is not None:
+        left = stored_energy.left_by(case.storage, start.stored_energy, _from(case, dot), dot, start.minutes)
+    return Target(dot, wanted, None if rate == UNLIMITED else rate, left, held if dot != desired else ())
+
+
+def _within_offer(desired: Decimal, case: Case) -> Held | None:
+    """Zero is off. So is an output on a side of zero where the resource cannot run."""
+    limits, mode = case.bounds.offered, case.bid.limits.mode
+    if (nearest := limits.nearest(desired)) == desired:
+        return None
+    if nearest * desired > 0 or not nearest:
+        return _at_limit(desired, nearest, limits, case)
+    # A fixed schedule, or a load's least demand, keeps a resource running but does not start it.
+    keeps_running = case.start.mw != 0
+    if mode == MUST_RUN or (mode == FIXED and keeps_running):
+        bid_as = "must-run" if mode == MUST_RUN else "fixed"
+        message = f"It is bid as {bid_as}, so it is held at {plain(nearest)} MW. An override of 0 stops it."
+        return Held(nearest, Limit.MODE, message)
+    if case.unit.is_load and keeps_running:
+        return _at_limit(desired, nearest, limits, case)
+    beyond = _at_limit(desired, nearest, limits, case)
+    return Held(ZERO, beyond.limit, f"{beyond.message} It cannot run at {plain(desired)} MW, so it is to be off.")
+
+
+def _within_available(mw: Decimal, case: Case) -> Held | None:
+    """An override between 0 and the minimum does not let a unit stay there."""
+    available = case.bounds.available
+    return None if available.allows(mw) else _at_limit(mw, available.nearest(mw), available, case)
+
+
+def _at_limit(mw: Decimal, nearest: Decimal, limits: Limits, case: Case) -> Held:
+    if nearest < 0 and limits.pumping and nearest != limits.minimum:
+        levels = f"{plain(limits.pumping.high)} to {plain(limits.pumping.low)}"
+        source = Source.REGISTRATION if limits.pumping == case.bounds.available.pumping else Source.BID
+        return Held(nearest, source, f"It pumps from {levels} MW.")
+    side, source = ("maximum", limits.maximum_set_by) if nearest < mw else ("minimum", limits.minimum_set_by)
+    return Held(nearest, source, describe(side, nearest, source, limits.outage))
+
+
+def _outside_regions(mw: Decimal, case: Case) -> Held | None:
+    """The nearer edge that it may run at. Of two as near, the one that is nearer to where it stands."""
+    start = mw if case.start.mw is None else case.start.mw
+    for low, high, _ in case.unit.regions:
+        if mw and low < mw < high:
+            edges = [edge for edge in (low, high) if _may_stay_at(edge, case) and _store_allows(edge, case)]
+            if edges:
+                edge = min(edges, key=lambda edge: (abs(edge - mw), abs(edge - start)))
+                return Held(edge, Limit.FORBIDDEN_REGION, _forbidden(low, high))
+    return None
+
+
+def _may_stay_at(mw: Decimal, case: Case) -> bool:
+    return case.bounds.offered.nearest(mw) == mw
+
+
+def _forbidden(low: Decimal, high: Decimal) -> str:
+    return f"It may not stay between {plain(low)} and {plain(high)} MW."
+
+
+def _steps(case: Case, *, upward: bool) -> Sequence[Step]:
+    """At each output, the slower of the registered and the bid rate; or the rate of starting, or of crossing."""
+    unit, bid = case.unit, case.bid
+    steps = ramping.slower_of(unit.up.steps, bid.up) if upward else ramping.slower_of(unit.down.steps, bid.down)
+    if upward and (rate := bid.start_up_ramp_rate) is not None:
+        # Above the registered minimum the unit has started, and goes no faster than it is registered to.
+        if (economic := case.bounds.offered.minimum or ZERO) > 0:
+            steps = ramping.slower_of(steps, ramping.with_rate((), ZERO, economic, rate))
+        if (least := case.bounds.available.minimum or ZERO) > 0:
+            steps = ramping.with_rate(steps, ZERO, least, rate)
+    return ramps.crossing(steps, unit.regions)
+
+
+def _within_reach(goal: Decimal, case: Case) -> Held | None:
+    start = case.start
+    if start.mw is None or (dot := _toward(goal, start, case)) == goal:
+        return None
+    way = f"from {plain(start.mw)} to {plain(dot)} MW"
+    for low, high, cross_time in case.unit.regions:
+        if dot == (low if goal > dot else high):
+            return Held(dot, Limit.FORBIDDEN_REGION, f"{_forbidden(low, high)} It crosses from the edge next.")
+        if cross_time and low < dot < high:
+            message = f"Crossing the forbidden region takes {cross_time} minutes, so it moves {way}."
+            return Held(dot, Limit.FORBIDDEN_REGION, message)
+    is_starting = start.mw <= dot < goal and 0 <= dot <= (case.bounds.offered.minimum or ZERO) != 0
+    if is_starting and case.bid.start_up_ramp_rate is not None:
+        return Held(dot, Limit.START_UP_RAMP, f"Its start-up ramp rate takes it {way}.")
+    return Held(dot, Limit.RAMP, f"Its ramp rate takes it {way}.")
+
+
+def _toward(goal: Decimal, start: Start, case: Case) -> Decimal:
+    """Where one move ends. It stops at the edge of a forbidden region rather than inside it."""
+    if start.mw is None:
+        return goal
+    upward = goal >= start.mw
+    reached = ramping.move(start.mw, goal, _steps(case, upward=upward), start.minutes).reached
+    dot = start.mw + (reached - start.mw).quantize(PLACES, ROUND_DOWN)
+    for low, high, _ in case.unit.regions:
         near = low if upward else high
-        has_yet_to_reach_it = start < near if upward else start > near
+        has_yet_to_reach_it = start.mw < near if upward else start.mw > near
         # A region too wide for one interval is crossed from its edge, or the unit would wait there for ever.
-        if low < dot < high and has_yet_to_reach_it and last_dot != near:
+        if low < dot < high and dot != goal and has_yet_to_reach_it and start.last_dot != near:
             dot = near
-    return Target(dot.quantize(PLACES), wanted, rate)
+    return dot
 
 
-def limits(
-    unit: Envelope, bid: Values, override: Decimal | None = None, emergency: bool = False
-) -> tuple[Decimal | None, Decimal | None]:
-    lowest: Decimal | None = bid.get("minimum_economic_mw", bid.get("min_load", unit.lowest))
-    highest: Decimal | None = bid.get("maximum_economic_mw", unit.highest)
-    if bid.get("operating_mode") == OperatingMode.UNAVAILABLE:
-        lowest = highest = Decimal(0)
-    elif emergency:
-        highest = bid.get("max_emergency_mw", highest if unit.highest is None else unit.highest)
-    return lowest, highest if override is None else override
+def _within_outages(dot: Decimal, case: Case) -> Held | None:
+    limits = case.bounds.left_by_outages
+    if (left := limits.nearest(dot)) == dot:
+        return None
+    message = f"{describe('maximum', left, Source.OUTAGE, limits.outage)} That holds at once, whatever the ramp rate."
+    for low, high, _ in case.unit.regions:
+        if left and low < left < high and _may_stay_at(low, case):
+            left, message = low, f"{message} {_forbidden(low, high)}"
+    return Held(left, Source.OUTAGE, message)
 
 
-def _within(mw: Decimal, lowest: Decimal | None, highest: Decimal | None) -> Decimal:
-    """The maximum wins, since an override may be below the minimum."""
-    mw = mw if lowest is None else max(mw, lowest)
-    return mw if highest is None else min(mw, highest)
+def _leaving_energy_to_stop(mw: Decimal, case: Case) -> Held | None:
+    """The output nearest to this from which it can still ramp to 0 before its store is empty, or full."""
+    if _store_allows(mw, case):
+        return None
+    most = _furthest(mw, lambda each: _store_allows(each, case))
+    most = most if case.bounds.available.allows(most) else ZERO
+    return Held(most, Limit.STORED_ENERGY, f"{_store(mw, case)} That allows {plain(most)} MW, and then a stop.")
 
 
-def _bid_steps(bid: Values, upward: bool) -> list[Step]:
-    names = ("raise_ramp_rate", "pick_up_ramp_rate") if upward else ("lower_ramp_rate", "drop_ramp_rate")
-    fixed = [Step(Decimal(0), bid[name]) for name in names if name in bid]
-    curve = ramping.curve_steps(bid.get("ramp_rate_curves", ()), upward=upward)
-    return (curve or fixed) if bid.get("ramp_curve_type") else (fixed or curve)
+def _within_store(dot: Decimal, case: Case) -> Held | None:
+    """Where it is already too late to stop at its ramp rate."""
+    if _store_allows(dot, case, at_once=True, slack=_SHORTFALL_MWH):
+        return None
+    most = _furthest(dot, lambda each: _store_allows(each, case, at_once=True))
+    return Held(most, Limit.STORED_ENERGY, f"Its store allows only {plain(most)} MW, whatever the ramp rate.")
 
 
-def _rate_at(mw: Decimal, steps: Sequence[Step]) -> Decimal:
-    return next((step.rate for step in steps if mw <= step.mw), steps[-1].rate)
+def _store_allows(dot: Decimal, case: Case, *, at_once: bool = False, slack: Decimal = _ROUNDING_MWH) -> bool:
+    """Whether the store lasts through this interval, and through coming to a stop: by ramp, or in one interval."""
+    storage, stored = case.storage, case.start.stored_energy
+    if storage is None or stored is None or not dot:
+        return True
+    stored, mw = stored_energy.after_move(storage, stored, _from(case, dot), dot, case.start.minutes), dot
+    for _ in range(_LONGEST_STOP):
+        spare = stored - storage.minimum_stored_energy if dot > 0 else storage.rated_energy - stored
+        if spare < -slack:
+            return False
+        if not mw:
+            break
+        then = ZERO if at_once else _toward(ZERO, Start(mw, mw), case)
+        stored, mw = stored_energy.after_move(storage, stored, mw, then, WHOLE_INTERVAL), then
+    return True
 
 
-def _ramp(
-    start: Decimal, goal: Decimal, curves: Sequence[Sequence[Step]], minutes: Decimal
-) -> tuple[Decimal, Decimal | None]:
-    """How far it gets in that time, at the slowest curve at each output; and the fastest rate that it used."""
-    if not curves:
-        return goal, None
-    low, high = sorted((start, goal))
-    corners = sorted({step.mw for steps in curves for step in steps if low < step.mw < high}, reverse=goal < start)
-    position, fastest = start, Decimal(0)
-    for corner in (*corners, goal):
-        rate = min(_rate_at((position + corner) / 2, steps) for steps in curves)
-        fastest, distance = max(fastest, rate), abs(corner - position)
-        if distance >= rate * minutes:
-            return position + (rate * minutes).copy_sign(goal - start), fastest
-        position, minutes = corner, minutes - distance / rate
-    return goal, fastest
+def _from(case: Case, dot: Decimal) -> Decimal:
+    """Where nothing says what it was doing, it is taken to give its target throughout."""
+    return dot if case.start.mw is None else case.start.mw
+
+
+def _furthest(beyond: Decimal, is_allowed: Callable[[Decimal], bool]) -> Decimal:
+    """The allowed output that is furthest from 0, on the way to one that is not allowed."""
+    step = KILOWATT.copy_sign(beyond)
+    allowed, refused = 0, int(beyond / step) + 1
+    while refused - allowed > 1:
+        middle = (allowed + refused) // 2
+        allowed, refused = (middle, refused) if is_allowed(middle * step) else (allowed, middle)
+    return allowed * step if allowed else ZERO
+
+
+def _store(mw: Decimal, case: Case) -> str:
+    assert case.storage and case.start.stored_energy is not None
+    name, bound = ("minimum", case.storage.minimum_stored_energy) if mw > 0 else ("most", case.storage.rated_energy)
+    return f"It has {plain(case.start.stored_energy)} MWh stored, and its {name} is {plain(bound)} MWh."

@@ -19,7 +19,10 @@ from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.admin.questions import asked
+from marketreg.core.senders import Who
 from marketreg.core.values import typed_time
+from resources import access
+from resources.models import RegisteredGenerator
 
 VERDICTS = {"missed": "Missed", "compliant": "Compliant", "unknown": "No reading"}
 BOARD = cim.detached(
@@ -90,11 +93,17 @@ def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
         of_day = queries.to_follow(user).filter(resource=mrid, instruction_time__gt=start, instruction_time__lte=stop)
         instructions = list(of_day.order_by("instruction_time"))
         measured = queries.readings(user).filter(resource=mrid, superseded_at=None, measured_at__range=(start, stop))
-        readings = list(measured.order_by("measured_at").values_list("measured_at", "mw"))
+        rows = list(measured.order_by("measured_at").values_list("measured_at", "mw", "stored_energy"))
+        readings, hours = [(time, mw) for time, mw, _ in rows], [*calendar.steps(day), stop]
         if instructions or readings:
             description = "Target, tolerance band, reading and schedule through the day. The table has the figures."
             series = _series(instructions, readings)
-            context["chart"] = chart("day", description, "Time", "MW", series, [*calendar.steps(day), stop])
+            context["chart"] = chart("day", description, "Time", "MW", series, hours)
+            stored = [(time, mwh) for time, _, mwh in rows if mwh is not None]
+            if stored or any(each.stored_energy is not None for each in instructions):
+                series = _store_series(instructions, stored) + _store_limits(user, mrid, start, stop)
+                description = "Stored energy through the day: as measured, and as each target leaves it."
+                context["store_chart"] = chart("store", description, "Time", "MWh", series, hours, from_zero=True)
         only_misses = bool(request.GET.get("misses"))
         listed = [each for each in reversed(instructions) if each.compliant_indicator is False or not only_misses]
         page = Paginator(listed, ROWS_PER_PAGE).get_page(request.GET.get("page"))
@@ -130,3 +139,28 @@ def _series(instructions: list[Any], readings: list[Any]) -> list[Series]:
         Series("Tolerance", lines["high"], "band"),
     ]
     return [series for series in drawn if any(mw is not None for _, mw in series.points)]
+
+
+def _store_series(instructions: list[Any], measured: list[Any]) -> list[Series]:
+    left: list[Any] = []
+    for each in instructions:
+        if left and each.instruction_time - left[-1][0] > intervals.INTERVAL:
+            left.append((left[-1][0], None))
+        left.append((each.instruction_time, each.stored_energy))
+    drawn = [
+        Series("Measured", measured, "line" if len(measured) > 1 else "dots", "blue"),
+        Series("At the target", left),
+    ]
+    return [series for series in drawn if any(mwh is not None for _, mwh in series.points)]
+
+
+def _store_limits(user: Who, mrid: str, start: datetime, stop: datetime) -> list[Series]:
+    """By the registration that holds as the day ends, where the user may see it."""
+    states = RegisteredGenerator.states.at(stop - queries.INSTANT).filter(mrid=mrid)
+    unit = access.narrow(states, user, "market_participant").values("rated_energy", "minimum_stored_energy").first()
+    lines = {"Rated energy": unit["rated_energy"], "Minimum": unit["minimum_stored_energy"]} if unit else {}
+    return [
+        Series(label, [(start, mwh), (stop, mwh)], "dashed", "red" if label == "Minimum" else "faint")
+        for label, mwh in lines.items()
+        if mwh
+    ]

@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from dispatch.api.series import WISH
-from dispatch.kinds import DOTS
+from dispatch.kinds import DOTS, findings_of
 from dispatch.models.enums import DispatchMode
 from dispatch.operations import issuing
 from marketreg.core import cim
@@ -50,7 +50,13 @@ def page(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
             issued = DOTS.visible(user).get(
                 resource=wish.values["resource"], instruction_time=wish.values["instruction_time"], binding=True
             )
-            messages.success(request, f"{issued.resource_id} is instructed to {plain(issued.dot)} MW.")
+            why = wish.values["explanation"] or ""
+            messages.success(request, f"{issued.resource_id} is instructed to {plain(issued.dot)} MW. {why}".strip())
+            # The instruction's page shows the rules that it breaks, but not those of issuing it.
+            kept = {finding.rule for finding in findings_of(issued)}
+            for finding in report.findings:
+                if finding.rule not in kept:
+                    messages.warning(request, finding.message)
             return redirect("admin:dispatch_dotinstruction_change", issued.pk)
     unplaced = [finding for finding in form.findings if finding.field not in FIELDS]
     return admin.page(

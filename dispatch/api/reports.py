@@ -1,5 +1,6 @@
 """Routes for the clearing engine's inputs, and for the reports."""
 
+from dataclasses import fields
 from datetime import datetime
 
 from django.utils import timezone
@@ -14,6 +15,7 @@ from marketreg.core import cim
 from marketreg.core.api.openapi import NUMBER, STRING, TIME, Operation, array, nullable, record, shape_of
 from marketreg.core.api.views import Endpoint, page_shape, record_shape, refuse
 from marketreg.core.findings import error
+from resources.limits import Storage
 
 PERIOD = cim.detached(
     start=cim.DateTime(None, "The start of today's trading day by default."),
@@ -25,9 +27,13 @@ INPUT = record(
     **dict.fromkeys(("resource", "resource_class"), STRING),
     **dict.fromkeys(("market_participant", "pnode"), nullable(STRING)),
     **dict.fromkeys(("registered_minimum_mw", "registered_maximum_mw", "minimum_mw", "maximum_mw"), nullable(NUMBER)),
+    limited_by=STRING,
+    pumping=nullable(record(low_mw=NUMBER, high_mw=NUMBER)),
+    storage=nullable(record(**{field.name: NUMBER for field in fields(Storage)})),
+    stored_energy=nullable(NUMBER),
     ramp_up=_STEPS,
     ramp_down=_STEPS,
-    forbidden_regions=array(record(low_mw=NUMBER, high_mw=NUMBER)),
+    forbidden_regions=array(record(low_mw=NUMBER, high_mw=NUMBER, cross_time=nullable(NUMBER))),
     last_reading=_LEVEL,
     last_dot=_LEVEL,
     bid={

@@ -14,6 +14,7 @@ from dispatch.models.instructions import DERIVED
 from dispatch.operations import issuing, replies
 from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
 from dispatch.operations.recording import Recorder, require_dispatcher
+from dispatch.targets import Limit
 from marketreg.core import cim
 from marketreg.core.api.openapi import Named, Operation, array, record, shape_of
 from marketreg.core.api.views import record_shape
@@ -22,12 +23,21 @@ from marketreg.core.files.tables import Record
 from marketreg.core.findings import Finding, Place, Refused
 from marketreg.core.schema import Values
 from resources.journal.api import OUTCOME, SeriesEndpoint
+from resources.limits import Source
 
 REASON = {"reason": OF_BATCH["reason"]}
-WORKED_OUT = ("dot", "non_ramp_restricted_mw", "ramp_rate_limit", "derived", *DERIVED)
+WORKED_OUT = ("dot", "non_ramp_restricted_mw", "ramp_rate_limit", "stored_energy", "derived", *DERIVED)
 WISH = {
     name: member for name, member in DOTS.columns.items() if member.editable and name not in WORKED_OUT
 } | cim.detached(desired_mw=cim.ActivePower(None, "The output that is wanted.", signed=True, required=True))
+LIMITED = cim.detached(
+    limited_by=cim.Choice(
+        None,
+        "The limit that gave the DOT. Blank where that is what was desired.",
+        choices=[(limit.value, limit.value) for limit in (*Source, *Limit)],
+    ),
+    explanation=cim.Text(None, "Each limit that held it back, in words."),
+)
 ANSWER = {name: member for name, member in REPLIES.schema.fields.items() if member.editable}
 
 
@@ -90,7 +100,8 @@ class InstructionEndpoint(RecordingEndpoint):
         return super().visible().filter(binding=True) if is_poll else super().visible()
 
     def describe_issue(self) -> Operation:
-        issued = Named("Issued", {"allOf": [OUTCOME, record(results=array(record_shape(DOTS)))]})
+        result = {"allOf": [record_shape(DOTS), shape_of(LIMITED)]}
+        issued = Named("Issued", {"allOf": [OUTCOME, record(results=array(result))]})
         body = self.batch_shape(Named("DesiredOutput", shape_of(WISH)))
         return Operation("Issue instructions from desired output", issued, REASON, body, "2XX")
 
@@ -102,15 +113,20 @@ class InstructionEndpoint(RecordingEndpoint):
         delivery = Delivery.of_request(request, reason=self.query.get("reason"))
         report = issuing.issue(wishes, user=self.user, content=content, delivery=delivery)
         keys = {
-            tuple(map(wish.values.get, ("resource", "instruction_time", "binding")))
-            for wish in wishes
+            tuple(map(wish.values.get, ("resource", "instruction_time", "binding"))): wish.values
+            for wish in reversed(wishes)
             if "warnings" in wish.values
         }
         stored = DOTS.visible(self.user).filter(
             resource__among={key[0] for key in keys}, instruction_time__in={key[1] for key in keys}
         )
         rows = [row for row in stored.order_by("pk") if (row.resource_id, row.instruction_time, row.binding) in keys]
-        return self.answer(report, results=DOTS.records(rows))
+        results = DOTS.records(rows)
+        for row, result in zip(rows, results, strict=True):
+            wished = keys[row.resource_id, row.instruction_time, row.binding]
+            # A repeat may find another target standing, which this call does not explain.
+            result |= {name: wished.get(name) if wished["dot"] == row.dot else None for name in LIMITED}
+        return self.answer(report, results=results)
 
     def describe_reply(self) -> Operation:
         summary = "Acknowledge an instruction; an intertie may also decline it, or accept it in part"

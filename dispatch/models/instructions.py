@@ -96,6 +96,7 @@ class DotInstruction(Series):
         "meterLoadFollowing", "Output that follows a metered subsystem's load.", signed=True
     )
     regulation_status = cim.YesNo("regulationStatus", "Whether it is on regulation.")
+    stored_energy = cim.Energy(None, "What a storage resource holds on reaching the target.")
     unit_status = cim.Count("unitStatus", "The clearing engine's code for why the unit is committed.", signed=True)
 
     previous_dot_time_stamp = cim.DateTime(
@@ -132,7 +133,12 @@ class DotInstruction(Series):
     # The rates that it is held to, and whether the move from the last reading or target is beyond them.
     fastest_up = models.DecimalField(max_digits=20, decimal_places=6, null=True)
     fastest_down = models.DecimalField(max_digits=20, decimal_places=6, null=True)
+    # Where those rates vary with output: see ramps.Ramp.
+    curve_up = models.TextField(null=True)
+    curve_down = models.TextField(null=True)
     exceeds_ramp = models.BooleanField(null=True)
+    # For a target between 0 and the minimum: whether it repeats the one before, and so is not on its way.
+    stays_below_minimum = models.BooleanField(null=True)
 
     class Meta:
         verbose_name = "instruction"
@@ -171,13 +177,14 @@ class Reading(Series):
 
     measured_at = cim.DateTime(None, "When it was measured.", required=True)
     mw = cim.ActivePower(None, "What was measured.", required=True, signed=True)
+    stored_energy = cim.Energy(None, "What a storage resource held then.")
 
     class Meta:
         indexes = [models.Index(fields=["measured_at"], name="reading_time")]
         constraints = [
             models.UniqueConstraint(fields=["resource", "measured_at"], condition=CURRENT, name="one_reading_at_a_time")
         ]
-        triggers = [*_kept("measured_at", "mw"), *noting_changes("measured_at")]
+        triggers = [*_kept("measured_at", "mw", "stored_energy"), *noting_changes("measured_at")]
 
     def __str__(self) -> str:
         return f"Reading {self.pk} of {self.resource_id}"

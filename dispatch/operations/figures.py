@@ -19,7 +19,7 @@ from django.db import connection, transaction
 from bidding import terms
 from bidding.trading_day import HOUR
 from dispatch import formulas
-from dispatch.formulas import FIGURES, INPUTS, Moments, Target
+from dispatch.formulas import INPUTS, RESULTS, Moments, Target
 from dispatch.intervals import INTERVAL, LATEST
 from dispatch.models import DotInstruction, InstructionClearingDOT, Tolerance
 from dispatch.operations import windows
@@ -45,8 +45,8 @@ DOTS = DotInstruction._meta.db_table
 _OWN_DOTS = f"FROM {DOTS} WHERE resource_id = mrid AND binding AND superseded_at IS NULL"
 _OWN_READINGS = "SELECT measured_at, mw FROM dispatch_reading WHERE resource_id = mrid AND superseded_at IS NULL"
 _TARGET = ("instruction_time", "dot", "hourly_schedule")
-_WHOLE = (*_TARGET, "id", *INPUTS, *FIGURES)
-_stored_figures = itemgetter(*FIGURES)
+_WHOLE = (*_TARGET, "id", *INPUTS, *RESULTS)
+_stored_figures = itemgetter(*RESULTS)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Unstored:
     readings: Mapping[str, Mapping[datetime, Decimal]] = field(default_factory=dict)
 
 
-# A stored instruction's id and time, and the FIGURES that it should have.
+# A stored instruction's id and time, and the RESULTS that it should have.
 Mend = tuple[Any, ...]
 
 
@@ -94,11 +94,15 @@ def for_instructions(unstored: Unstored) -> list[Mend]:
 
 def for_readings(measured: Windows, unstored: Unstored) -> list[Mend]:
     """How the figures of stored instructions change with the readings of these periods. It writes nothing."""
-    # A reading counts only at either end of a target's interval, or before the reading of a later target.
+    # A reading counts only at either end of a target's interval, within one that has no reading at its start, or
+    # before the reading of a later target.
+    opening = f"instruction_time - interval '{INTERVAL}'"
+    at_opening = f"{_OWN_READINGS} AND measured_at = {opening} OFFSET 0"
     counted = (
         f"SELECT first, last {_OWN_DOTS} AND instruction_time BETWEEN first AND last + interval '{HOUR}'"
         " AND (instruction_time <= last OR reading_mw IS NOT NULL"
-        f" OR instruction_time - interval '{INTERVAL}' BETWEEN first AND last) ORDER BY instruction_time LIMIT 1"
+        f" OR ({opening} <= last AND ({opening} >= first OR NOT EXISTS ({at_opening}))))"
+        " ORDER BY instruction_time LIMIT 1"
     )
     reach: Windows = defaultdict(list)
     for mrid, first, last in windows.read(measured, counted):
@@ -241,12 +245,12 @@ def _before(wanted: Windows, measured: set[str]) -> Iterable[tuple[Any, ...]]:
 def mend(changed: list[Mend]) -> None:
     if not changed:
         return
-    names, times = ", ".join(FIGURES), {row[1] for row in changed}
+    names, times = ", ".join(RESULTS), {row[1] for row in changed}
     with connection.cursor() as cursor:
         cursor.execute(f"CREATE TEMPORARY TABLE changed AS SELECT id, instruction_time, {names} FROM {DOTS} LIMIT 0")
-        bulk.copy_into("changed", ("id", "instruction_time", *FIGURES), changed)
+        bulk.copy_into("changed", ("id", "instruction_time", *RESULTS), changed)
         cursor.execute(
-            f"UPDATE {DOTS} AS stored SET ({names}) = ({', '.join(f'changed.{name}' for name in FIGURES)})"
+            f"UPDATE {DOTS} AS stored SET ({names}) = ({', '.join(f'changed.{name}' for name in RESULTS)})"
             " FROM changed WHERE (stored.id, stored.instruction_time) = (changed.id, changed.instruction_time)"
             " AND stored.instruction_time BETWEEN %s AND %s; DROP TABLE changed",
             [min(times), max(times)],

@@ -4,23 +4,29 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import chain
+from operator import attrgetter
 
 from django.db import transaction
 from django.utils import timezone
 
 from bidding.operations import must_offer
 from dispatch import intervals, queries, targets
-from dispatch.operations import figures
+from dispatch.bounds import Bounds
+from dispatch.operations import figures, starts
 from dispatch.operations.recorders import InstructionRecorder
+from dispatch.targets import BidTerms, Case, Limit, Target
 from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import Report
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import error
+from marketreg.core.findings import error, warning
 from marketreg.core.models import User
 from marketreg.core.senders import PRODUCT
+from marketreg.core.values import plain
+from resources.models import CombinedCycleConfiguration
 from resources.operations.versions import Clock
 
-# An older reading gives way to a later target, so that a failed meter does not hold a unit where it last saw it.
+# A public name of the first release. Issuing no longer goes by the age of a reading.
 FRESH = timedelta(minutes=15)
 
 
@@ -34,7 +40,10 @@ def issue(
     clock: Clock = timezone.now,
     delivery: Delivery | None = None,
 ) -> Report:
-    """Each wish has `desired_mw`, and any other members of an instruction. It is given its `dot`, and stored."""
+    """Each wish has `desired_mw`, and any other members of an instruction. It is given its `dot`, and stored.
+
+    It is also given `limited_by` and `explanation`, which are None where the DOT is what was desired.
+    """
     recorder = InstructionRecorder(user=user, reason=reason, content=content, clock=clock, delivery=delivery)
     must_offer.generate(clock)
     if not recorder.delivery.is_trial:
@@ -49,15 +58,17 @@ def issue(
     recorder.add(by_time.pop(None))
     # Interval by interval, since each starts from the one before.
     for moment in sorted(filter(None, by_time)):
-        _work_out(by_time[moment], moment, recorder)
-        recorder.add(by_time[moment])
+        _issue_interval(by_time[moment], moment, recorder)
     return recorder.finish()
 
 
-def _work_out(wishes: list[Record], moment: datetime, recorder: InstructionRecorder) -> None:
+def _issue_interval(wishes: list[Record], moment: datetime, recorder: InstructionRecorder) -> None:
     mrids = {wish.values["resource"] for wish in wishes if "resource" in wish.values}
     recorder.envelopes.learn(mrids)
-    bids, latest = queries.standing_terms(PRODUCT, moment, mrids), queries.latest_before(mrids, moment)
+    available = recorder.envelopes.availability(mrids, (moment - starts.LOOK_BACK, moment))
+    bids = queries.standing_terms(PRODUCT, moment, mrids)
+    begins = starts.read(available, moment, bids)
+    worked_out: list[tuple[Record, Decimal, Target]] = []
     for wish in wishes:
         values = wish.values
         desired, mrid = values.pop("desired_mw", None), values.get("resource")
@@ -66,27 +77,48 @@ def _work_out(wishes: list[Record], moment: datetime, recorder: InstructionRecor
         values["dot"] = desired or 0
         if desired is None or mrid is None or not (unit := recorder.envelopes.at(mrid, moment)):
             continue
-        reading, dot = latest[mrid]
-        by_reading = reading and (dot is None or reading.time >= min(dot.time, moment - FRESH))
-        start = reading if by_reading else dot
-        values.update(
-            targets.target(
-                desired,
-                unit,
-                bids.get(mrid, {}),
-                start=start.mw if start else None,
-                last_dot=dot.mw if dot else None,
-                override=values.get("economic_max_override"),
-                emergency=bool(values.get("maximum_emergency_ind")),
-                minutes=_minutes_to_ramp(start, moment, is_reading=bool(by_reading)),
-            )._asdict()
-        )
+        bid = BidTerms.of(bids.get(mrid, {}))
+        override, emergency = values.get("economic_max_override"), bool(values.get("maximum_emergency_ind"))
+        bounds = Bounds.of(available[mrid], moment, bid.limits, override=override, emergency=emergency)
+        storage = available[mrid].registered(moment).storage
+        target = targets.target(Decimal(desired), Case(unit, bounds, bid, begins[mrid], storage))
+        values.update(target.members)
+        worked_out.append((wish, desired, target))
+    recorder.add(wishes)
+    # The recorder gives `warnings` to each row that it admits.
+    admitted = [each for each in worked_out if "warnings" in each[0].values]
+    for wish, desired, target in admitted:
+        wish.values.update(desired_mw=desired, limited_by=target.limited_by, explanation=target.explanation)
+        for held in target.held:
+            if held.limit == Limit.MODE:
+                recorder.say(warning("dot.must-run", held.message, field="desired_mw"), wish)
+    _warn_of_other_configurations([wish for wish, _, _ in admitted if wish.values["binding"]], moment, recorder)
 
 
-def _minutes_to_ramp(start: queries.Level | None, moment: datetime, *, is_reading: bool) -> Decimal:
-    """An interval, or less for a target between two boundaries or just after another."""
-    since = start.time if start else intervals.EARLIEST
-    if is_reading:
-        # A meter that reports every few seconds does not shorten the interval.
-        since = min(since, intervals.end_of(moment) - intervals.INTERVAL)
-    return Decimal(min(moment - since, intervals.INTERVAL) // queries.INSTANT) / 60_000_000
+def _warn_of_other_configurations(wishes: list[Record], moment: datetime, recorder: InstructionRecorder) -> None:
+    """It is not held at 0, since in a transition one configuration starts while the other is still on its way down."""
+    running = [
+        (wish, unit.combined_cycle_plant)
+        for wish in wishes
+        if wish.values["dot"]
+        and (unit := recorder.envelopes.at(wish.values["resource"], moment))
+        and unit.combined_cycle_plant
+    ]
+    if not running:
+        return
+    states = CombinedCycleConfiguration.states.at(moment).filter(
+        combined_cycle_plant__among={plant for _, plant in running}
+    )
+    configurations: dict[str, list[str]] = defaultdict(list)
+    for mrid, key in states.order_by("mrid").values_list("mrid", "combined_cycle_plant"):
+        configurations[str(key)].append(mrid)
+    latest = queries.latest_before(list(chain(*configurations.values())), moment + queries.INSTANT)
+    outputs = {
+        mrid: max(filter(None, levels), key=attrgetter("time")).mw for mrid, levels in latest.items() if any(levels)
+    }
+    outputs |= {wish.values["resource"]: wish.values["dot"] for wish in reversed(wishes)}
+    for wish, plant in running:
+        for other in configurations[plant]:
+            if other != wish.values["resource"] and (mw := outputs.get(other)):
+                message = f"{other} is at {plain(mw)} MW, and only one configuration of {plant} can run at a time."
+                recorder.say(warning("dot.configuration", message, field="dot"), wish)

@@ -6,7 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from dispatch import formulas, intervals, rules
+from dispatch import formulas, intervals, ramps, rules
+from dispatch.bounds import LimitsOfTargets
 from dispatch.envelopes import Envelope
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.enums import DispatchMode
@@ -18,6 +19,7 @@ from marketreg.core import bulk
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error, warning
 from marketreg.core.schema import Values, schema_of
+from resources.limits import Limits
 
 BATCH_MEMBERS = ("dispatch_mode", "contingency_active", "binding", "reason")
 USUAL_MODE = DispatchMode.INTERVAL.value
@@ -26,14 +28,30 @@ _FIELDS = {name: field for name, field in schema_of(DotInstruction).fields.items
 # What a sender may give, but for the resource and the figures; and what is added on receipt.
 _GIVEN = [name for name in _FIELDS if name not in ("resource", *DERIVED)]
 _ADDED = ["market_participant_id", "clearing_id", "sent", "warnings", "fastest_up", "fastest_down"]
+_CURVES = ("curve_up", "curve_down")
 _UNSIGNED = {name: field for name, field in _FIELDS.items() if getattr(field, "signed", True) is False}
 # A row with none of these needs no further check.
 _EXTRAS = frozenset({"derived", "dispatch_mode", "economic_max_override", *DERIVED, *_UNSIGNED})
-_EXCEEDS_RAMP = formulas.FIGURES.index("exceeds_ramp")
+_EXCEEDS_RAMP, _STAYS = map(formulas.RESULTS.index, ("exceeds_ramp", "stays_below_minimum"))
+_STORED_ENERGY = schema_of(Reading).fields["stored_energy"]
 
 
 class ReadingRecorder(Recorder):
     model, kind, time, quantity = Reading, "readings", "measured_at", "mw"
+
+    def prepare(self, record: Record, unit: Envelope) -> bool:
+        record.values["market_participant_id"] = unit.participant
+        if (stored := record.values.get("stored_energy")) is None:
+            return True
+        breaches = _STORED_ENERGY.breaches(stored)
+        record.findings.extend(error("value.range", text, field="stored_energy") for text in breaches)
+        return not record.findings
+
+    def compared(self) -> dict[str, str]:
+        return {"mw": "mw", "stored_energy": "stored_energy"}
+
+    def says_the_same(self, values: Values, old: Values) -> bool:
+        return values["mw"] == old["mw"] and values.get("stored_energy") == old["stored_energy"]
 
     def work_out(self, rows: list[Record], periods: Windows) -> list[figures.Mend]:
         if self.delivery.is_trial:
@@ -41,13 +59,9 @@ class ReadingRecorder(Recorder):
         return figures.for_readings(periods, figures.Unstored(readings=_by_time(row.values for row in rows)))
 
     def write(self, rows: list[Record], first_id: int) -> None:
-        now = self.now.isoformat()
-        cells = (
-            (row_id, now, values["resource"], values["market_participant_id"], values["measured_at"], values["mw"])
-            for row_id, (_, values, _) in enumerate(rows, first_id)
-        )
-        columns = ("id", "received_at", "resource_id", "market_participant_id", "measured_at", "mw")
-        self.copy(columns, cells)
+        now, names = self.now.isoformat(), ("resource", "market_participant_id", "measured_at", "mw", "stored_energy")
+        cells = ((row_id, now, *map(values.get, names)) for row_id, (_, values, _) in enumerate(rows, first_id))
+        self.copy(("id", "received_at", "resource_id", *names[1:]), cells)
 
 
 def _by_time(readings: Iterable[Values]) -> dict[str, dict[datetime, Decimal]]:
@@ -57,6 +71,22 @@ def _by_time(readings: Iterable[Values]) -> dict[str, dict[datetime, Decimal]]:
     return found
 
 
+def _note_ramps(values: Values, unit: Envelope, limits: Limits) -> None:
+    """Give an instruction the rates that `dot.ramp` holds it to: the registered ones, and any that was sent."""
+    up, down = unit.up, unit.down
+    if (sent := values.get("ramp_rate_limit")) is None:
+        values["fastest_up"], values["fastest_down"] = up.fastest, down.fastest
+    else:
+        # Only a bid states a start-up rate, so below the minimum the sent rate stands for it.
+        least = limits.minimum
+        if least and least > 0 and up.steps and 0 < values["dot"] < least + sent * intervals.MINUTES:
+            up = ramps.starting_at(sent, least, tuple(up.steps), unit.regions)
+        values["fastest_up"] = sent if up.fastest is None else min(sent, up.fastest)
+        values["fastest_down"] = sent if down.fastest is None else min(sent, down.fastest)
+    if up.curve or down.curve:
+        values["curve_up"], values["curve_down"] = up.curve, down.curve
+
+
 class InstructionRecorder(Recorder):
     model, kind, time, quantity, series = DotInstruction, "dots", "instruction_time", "dot", "binding"
 
@@ -64,6 +94,13 @@ class InstructionRecorder(Recorder):
         super().__init__(**options)
         # Each batch's id, by its interval's end and its BATCH_MEMBERS.
         self.batches: dict[tuple[Any, ...], int] = {}
+        self.limits = LimitsOfTargets({})
+
+    def learn(self, chunk: list[Record]) -> None:
+        super().learn(chunk)
+        mrids = {mrid for record in chunk if (mrid := record.values.get("resource"))}
+        times = set(filter(None, {record.values.get("instruction_time") for record in chunk}))
+        self.limits = LimitsOfTargets(self.envelopes.availability(mrids, (min(times), max(times))) if times else {})
 
     def prepare(self, record: Record, unit: Envelope) -> bool:
         values = record.values
@@ -75,14 +112,14 @@ class InstructionRecorder(Recorder):
         if get("binding") is None:
             values["binding"] = True
         values["market_participant_id"], values["warnings"] = unit.participant, 0
-        if (limit := get("ramp_rate_limit")) is None:
-            values["fastest_up"], values["fastest_down"] = unit.fastest_up, unit.fastest_down
-        else:
-            values["fastest_up"] = limit if unit.fastest_up is None else min(limit, unit.fastest_up)
-            values["fastest_down"] = limit if unit.fastest_down is None else min(limit, unit.fastest_down)
-        if not rules.is_plainly_sound(values["dot"], unit):
-            record.findings.extend(rules.rules.check(values["dot"], unit))
+        dot, limits = values["dot"], self.limits.at(values["resource"], values["instruction_time"])
+        _note_ramps(values, unit, limits)
+        if not rules.is_plainly_sound(dot, unit, limits):
+            has_ramp = any(get(name) is not None for name in ("fastest_up", "fastest_down", *_CURVES))
+            record.findings.extend(rules.rules.check(dot, unit, limits, has_ramp))
             values["warnings"] = sum({rules.BITS[finding.rule] for finding in record.findings})
+            if has_ramp and rules.is_short_of_minimum(dot, limits):
+                values["stays_below_minimum"] = False
         return True
 
     def _check_extras(self, record: Record) -> bool:
@@ -137,9 +174,12 @@ class InstructionRecorder(Recorder):
         instructions = [record.values for record in rows]
         self._put_in_batches(instructions)
         present = set().union(*instructions)
-        names, now = ["resource", *(name for name in _GIVEN if name in present), *_ADDED], self.now.isoformat()
+        names, now = (
+            ["resource", *(name for name in (*_GIVEN, *_CURVES) if name in present), *_ADDED],
+            self.now.isoformat(),
+        )
         self.copy(
-            ("id", "received_at", "resource_id", *names[1:], *formulas.FIGURES),
+            ("id", "received_at", "resource_id", *names[1:], *formulas.RESULTS),
             (
                 (row_id, now, *map(values.get, names), *values["figures"])
                 for row_id, values in enumerate(instructions, first_id)
@@ -150,6 +190,8 @@ class InstructionRecorder(Recorder):
         for record in rows:
             for finding in record.findings:
                 self.say(finding, record)
+            if record.values["figures"][_STAYS]:
+                self.say(warning(rules.LIMITS_RULE, rules.STAYS_MESSAGE, field="dot"), record)
             if record.values["figures"][_EXCEEDS_RAMP]:
                 self.say(warning(rules.RAMP_RULE, rules.RAMP_MESSAGE, field="dot"), record)
 

@@ -160,7 +160,7 @@ class Recorder:
 
     def _admit(self, chunk: list[Record]) -> dict[Key, Record]:
         """The rows that can be stored, each once, with what the registration adds to them."""
-        self.envelopes.learn(set(filter(None, [record.values.get("resource") for record in chunk])))
+        self.learn(chunk)
         admitted: dict[Key, Record] = {}
         time, quantity, envelope_at, prepare = self.time, self.quantity, self.envelopes.at, self.prepare
         for record in chunk:
@@ -180,6 +180,10 @@ class Recorder:
             elif (first := admitted.setdefault((mrid, moment, values.get("binding")), record)) is not record:
                 self._given_twice(record, same=without_blanks(first.values) == without_blanks(values))
         return admitted
+
+    def learn(self, chunk: list[Record]) -> None:
+        """Read what `prepare` needs for these rows."""
+        self.envelopes.learn(set(filter(None, [record.values.get("resource") for record in chunk])))
 
     def prepare(self, record: Record, unit: Envelope) -> bool:
         """Add to a row's values what is stored with it. False refuses it, for the cause added to its findings."""

@@ -9,9 +9,11 @@ from random import Random
 from bidding import stack, terms
 from bidding.trading_day import HOUR
 from dispatch import intervals, queries, targets
-from dispatch.envelopes import Envelope, Envelopes
+from dispatch.bounds import Bounds
+from dispatch.envelopes import Envelopes
 from dispatch.operations import replies
 from dispatch.operations.recorders import InstructionRecorder, ReadingRecorder
+from dispatch.targets import BidTerms, Case, Start
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE
 from marketreg.core.models import Role, User
@@ -34,12 +36,12 @@ def merit_order(bids: dict[str, Values], wanted: Decimal) -> dict[str, Decimal]:
     return cleared
 
 
-def delivered(mrid: str, dot: Decimal, last: Decimal, unit: Envelope, random: Random) -> Decimal | None:
+def delivered(mrid: str, dot: Decimal, last: Decimal, maximum: Decimal | None, random: Random) -> Decimal | None:
     if mrid == "WF07_1" and random.random() < 0.2:
         return None
     if mrid == "ST02_2":
         # A mill is out, and nobody has told the registry.
-        return round(min(dot, (unit.highest or dot) * Decimal("0.8")) * Decimal(random.uniform(0.99, 1)), 1)
+        return round(min(dot, (maximum or dot) * Decimal("0.8")) * Decimal(random.uniform(0.99, 1)), 1)
     if mrid == "WF02_1":
         return round(dot * Decimal(random.uniform(0.7, 1.08)), 1)
     if mrid == "NU01_1":
@@ -58,6 +60,7 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
         mrid for mrid in RegisteredGenerator.objects.values_list("mrid", flat=True) if not mrid.endswith("1x1")
     )
     envelopes.learn(mrids)
+    available = envelopes.availability(mrids, (now - (hours + 1) * HOUR, now))
     levels: dict[str, Decimal] = {}
     last_hour, bids, schedule = None, {}, {}
     for step in range(-hours * 12, 0):
@@ -69,17 +72,16 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
             schedule = merit_order(bids, demand(clock + 0.4))
         for mrid, desired in merit_order(bids, demand(clock)).items():
             if unit := envelopes.at(mrid, end):
-                # A unit that is not needed at all is left off, below its minimum.
-                is_off = not desired and (unit.lowest or 0) > 0
-                bid = bids[mrid] | ({"minimum_economic_mw": Decimal(0)} if is_off else {})
-                target = targets.target(desired, unit, bid, start=levels.get(mrid))
-                reading = delivered(mrid, target.dot, levels.get(mrid, target.dot), unit, random)
+                bid = BidTerms.of(bids[mrid])
+                bounds = Bounds.of(available[mrid], end, bid.limits)
+                target = targets.target(desired, Case(unit, bounds, bid, Start(levels.get(mrid))))
+                reading = delivered(mrid, target.dot, levels.get(mrid, target.dot), bounds.available.maximum, random)
                 levels[mrid] = target.dot if reading is None or mrid in ("ST02_2", "NU01_1") else reading
                 values = {
                     "resource": mrid,
                     "instruction_time": end,
                     "hourly_schedule": schedule[mrid],
-                    **target._asdict(),
+                    **target.members,
                 }
                 yield values, reading
 

@@ -82,7 +82,7 @@ def test_a_manual_instruction_or_an_override_needs_a_dispatcher_and_a_reason(api
 def test_one_call_issues_several_intervals_each_from_the_one_before(api):
     measure(reading(0, 20))
     wishes = [{"resource": "G1", "desired_mw": 100, "instruction_time": time(minutes)} for minutes in (10, 5)]
-    assert [each["dot"] for each in api.post("dots/issue/", body(wishes)).json()["results"]] == [35, 35]
+    assert [each["dot"] for each in api.post("dots/issue/", body(wishes)).json()["results"]] == [35, 50]
     wishes = [wish | {"resource": "G2"} for wish in wishes]
     instruct(dot(0, 20, "G2"))
     assert [each["dot"] for each in api.post("dots/issue/", body(wishes)).json()["results"]] == [35, 50]

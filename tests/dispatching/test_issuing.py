@@ -2,11 +2,9 @@ from decimal import Decimal
 
 import pytest
 
-from dispatch.envelopes import Envelope
-from dispatch.targets import target
-from marketreg.core.schema import without_blanks
+from dispatch.targets import Start, target
 from tests.bids.making import row, send
-from tests.dispatching.making import dot, instruct, issue, measure, reading
+from tests.dispatching.making import case, dot, instruct, issue, measure, reading
 from tests.factories import load, unit
 
 REGISTERED = {
@@ -24,7 +22,7 @@ CURVE = {"ramp_rate_curves": [{"points": [[106, 2, 1], [200, 5]]}]}
     [
         ({}, {}, {}, 150, 115, 150),
         ({}, {}, {}, 105, 105, 105),
-        ({}, {}, {}, 0, 80, 50),
+        ({}, {}, {}, 0, 80, 0),
         ({}, {}, {"start": None}, 999, 200, 200),
         ({"energy_up_ramp_rate": None}, {}, {}, 150, 150, 150),
         ({"energy_up_ramp_rate": 0}, {}, {}, 150, 100, 150),
@@ -49,14 +47,12 @@ CURVE = {"ramp_rate_curves": [{"points": [[106, 2, 1], [200, 5]]}]}
     ],
 )
 def test_the_target_for_a_desired_output(registered, bid, options, desired, reached, held):
-    envelope = Envelope.of(
-        without_blanks(unit(**REGISTERED | registered).values) | {"resource_class": "RegisteredGenerator"}
+    options = {"start": 100} | options
+    start = Start(
+        *(None if mw is None else Decimal(mw) for mw in (options.pop("start"), options.pop("last_dot", None)))
     )
-
-    def exact(values):
-        return {name: Decimal(value) if type(value) is int else value for name, value in values.items()}
-
-    assert target(Decimal(desired), envelope, exact(bid), **exact({"start": 100} | options))[:2] == (reached, held)
+    found = target(Decimal(desired), case(REGISTERED | registered, bid, start, **options))
+    assert (found.dot, found.non_ramp_restricted_mw) == (reached, held)
 
 
 def test_issuing_starts_from_the_last_reading_or_else_the_last_target_and_keeps_to_the_standing_bid(dispatcher):
