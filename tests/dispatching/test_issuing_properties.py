@@ -69,6 +69,7 @@ def test_an_issued_target_is_safe(dispatcher, seed):
     offers = [offer(random, mrid, *half) for mrid in units for half in halves if random.random() < 0.6]
     assert [verdict.findings for verdict in send(None, *offers) if not verdict.is_valid] == []
     must_run = {(each["resource"], each["start_time"]) for each in offers if each["operating_mode"] == "M"}
+    slowed = {each["resource"] for each in offers if "raise_ramp_rate" in each and each["start_time"] == halves[1][0]}
     outages = {mrid: [] for mrid in units}
     for number, mrid in enumerate(random.choices(list(units), k=UNITS // 2)):
         start = TIMES[0] + timedelta(minutes=random.randint(1, 100))
@@ -108,6 +109,8 @@ def test_an_issued_target_is_safe(dispatcher, seed):
         if not asked and (mrid, halves[moment > MIDNIGHT][0]) not in must_run:
             assert abs(dot) < abs(before) or not dot, about
         range_moved = not lowest <= before <= min([highest, *ends_now])
+        # A bid that slows a charging battery at midnight can leave it too little room to stop at that rate.
+        range_moved |= moment > MIDNIGHT and mrid in slowed and reasons[mrid, moment] == "stored-energy" and before < 0
         warned = {finding.rule for finding in findings_of(each)} - {"dot.forbidden-region"}
         assert range_moved or not warned, (warned, about)
         assert (reasons[mrid, moment] is None) == (dot == asked), about
