@@ -17,7 +17,7 @@ usage: marketreg COMMAND [options]
   worker     Run the job worker alone
   user       Create a user, or give one a role
   token      Print a new API token for a user, or revoke one
-  import     Read registrations, bids, instructions or readings from files
+  import     Read registrations, outages, bids, instructions or readings from files
   export     Write records as CSV, Excel, JSON or RDF
   backup     Write the whole installation to a file
   restore    Fill an empty installation from a backup

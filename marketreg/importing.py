@@ -17,7 +17,7 @@ from marketreg.core.findings import Finding, Place, error
 
 UNKNOWN_LAYOUT = (
     "The layout is not recognised. A table needs a header row within its first 30 rows, with an mrid column;"
-    " or, for bids and dispatch, a resource column."
+    " or, for outages, bids and dispatch, a resource column."
 )
 NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the namespace {CIM} or {CIM16}."
 UNKNOWN_XML = (

@@ -4,7 +4,7 @@ from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from marketreg.core.models import Role, User
-from marketreg.demo import bids, dispatching, results, story
+from marketreg.demo import bids, dispatching, outages, results, story
 from resources.models import MarketProfile
 
 
@@ -16,6 +16,7 @@ def populate(password: str, hours_of_dispatch: int = 1) -> dict[str, User]:
     now = timezone.now()
     story.tell(users, now)
     bids.place(users, now)
+    outages.report(users, now)
     dispatching.run(users, now, hours_of_dispatch)
     results.publish(users, now)
     return users

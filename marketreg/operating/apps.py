@@ -9,6 +9,6 @@ class OperatingConfig(AppConfig):
     def ready(self) -> None:
         from marketreg.operating import database
         from marketreg.operating.audit import edits, kind, market, receivers  # noqa: F401 (they register themselves)
-        from marketreg.operating.feed import batches, bids, journals, registry  # noqa: F401
+        from marketreg.operating.feed import batches, bids, journals, outages, registry  # noqa: F401
 
         post_migrate.connect(database.equip, sender=self)

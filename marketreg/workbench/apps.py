@@ -7,8 +7,9 @@ class WorkbenchConfig(AppConfig):
 
     def ready(self) -> None:
         from bidding.signals import bids_cut
-        from marketreg.workbench import affected, bid_notices, notices, quality, self_service
+        from marketreg.workbench import affected, bid_notices, notices, outages, quality, self_service
         from resources import signals
+        from resources.outages.states import outages_stored
 
         signals.market_set_up.connect(self_service.set_up)
         signals.market_set_up.connect(quality.check_again)
@@ -17,3 +18,4 @@ class WorkbenchConfig(AppConfig):
         signals.dependants_wanted.connect(affected.with_open_bids)
         bids_cut.connect(bid_notices.notify)
         signals.request_moved.connect(notices.notify)
+        outages_stored.connect(outages.notify)

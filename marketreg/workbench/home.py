@@ -5,7 +5,7 @@ from typing import Any
 
 from marketreg.core.admin import sidebar
 from marketreg.core.models import Role, User
-from marketreg.workbench import quality, trading, versions
+from marketreg.workbench import outages, quality, trading, versions
 from marketreg.workbench.addresses import address
 from marketreg.workbench.tiles import Tile
 from resources import access, queries
@@ -32,6 +32,7 @@ def context(user: User, now: datetime) -> dict[str, Any]:
     ]
     groups = [
         ("Registration", tiles),
+        ("Outages", outages.tiles(user, now)),
         ("Bids", trading.bid_tiles(user, now)),
         ("Dispatch", trading.dispatch_tiles(user, now)),
     ]

@@ -6,6 +6,8 @@ from resources.api.availability import AvailabilityEndpoint
 from resources.api.history import REQUESTS, VERSIONS
 from resources.api.records import ReferenceEndpoint, ResourceEndpoint
 from resources.api.requests import RequestEndpoint
+from resources.outages.api import OutageEndpoint
+from resources.outages.kinds import OUTAGES
 
 
 def add_routes(router: Router) -> None:
@@ -15,5 +17,6 @@ def add_routes(router: Router) -> None:
     KindEndpoint.serve(router, VERSIONS)
     router.register("availability", AvailabilityEndpoint, basename="availability")
     RequestEndpoint.serve(router, REQUESTS)
+    OutageEndpoint.serve(router, OUTAGES)
     for reference_kind in kinds.REFERENCE_KINDS:
         ReferenceEndpoint.serve(router, reference_kind)

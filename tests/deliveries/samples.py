@@ -80,6 +80,12 @@ SAMPLES = [
     *(_named(kind, is_like_another=kind.name not in ("pnodes", "scheduling-coordinators")) for kind in REFERENCE_KINDS),
     _bid(ALL_BIDS, "G1"),
     *(_bid(kind, mrid, is_like_another=True) for kind, mrid in zip(BID_KINDS, ("G1", "L1", "IMP"), strict=True)),
+    Sample(
+        "outages",
+        "participant",
+        lambda: {"mrid": "TRIP", "resource": "G1", "outage_type": "Forced", "start_time": WHEN},
+        "available_mw",
+    ),
     Sample("dots", "dispatcher", lambda: {"resource": "G1", "instruction_time": WHEN}, "dot"),
     Sample("readings", "dispatcher", lambda: {"resource": "G1", "measured_at": WHEN}, "mw"),
     Sample(

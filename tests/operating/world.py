@@ -78,6 +78,7 @@ class World:
         self.draft = propose(self.users["owner"], unit(f"{PRIVATE}-G", name="x"), reason=PRIVATE, submit=False)
         self._bid()
         self._dispatch()
+        self._plan_outage()
         order.publish()
         self.places = self._places()
 
@@ -111,6 +112,11 @@ class World:
         bids = [terms | {"resource": f"{PRIVATE}-{letter}"} for letter in "GLI"]
         bids[0]["bid_set"] = PRIVATE
         assert self.apis["owner"].post("bids/", bids).json()["created"] == 3
+
+    def _plan_outage(self):
+        start = (timezone.now() + timedelta(days=2)).isoformat()
+        terms = {"mrid": f"{PRIVATE}-WORK", "outage_type": "Planned", "start_time": start, "available_mw": 0}
+        assert self.apis["owner"].post("outages/", terms | {"resource": f"{PRIVATE}-G"}).status_code == 201
 
     def _dispatch(self):
         engine, owner = self.apis["dispatcher"], self.apis["owner"]

@@ -68,7 +68,9 @@ class Router(SimpleRouter):
 
     routes = [
         SimpleRouter.routes[0]._replace(mapping={"get": "list", "post": "create", "patch": "update_many"}),  # type: ignore[call-arg]
-        *SimpleRouter.routes[1:],
+        SimpleRouter.routes[1],
+        # An mrid may hold slashes, so a record's actions are matched before the record itself.
+        *reversed(SimpleRouter.routes[2:]),
     ]
 
 

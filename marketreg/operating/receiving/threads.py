@@ -18,7 +18,8 @@ MOST_WAITING = 1000
 _DISPATCH = "dots|readings|dispatch-replies|commitment-instructions|operating-points"
 _DISPATCH_PATH = re.compile(rf"/api/v1/({_DISPATCH})/|/admin/dispatch/dotinstruction/(board|issue)/")
 _OTHER_LIVE_PATH = re.compile(
-    r"/api/v1/((generating-|load-|intertie-|standing-)?bids|events)/"
+    r"/api/v1/((generating-|load-|intertie-|standing-)?bids|events|outages)/"
+    r"|/admin/resources/outage/(trip|suggest|[^/]+/(change|revise))/"
     r"|/admin/bidding/resourcebid/(enter/|[^/]+/change/)"
     r"|/admin/dispatch/dotinstruction/[^/]+/change/"
     r"|/static/"

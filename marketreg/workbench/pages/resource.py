@@ -13,7 +13,7 @@ from marketreg.core.admin.questions import asked
 from marketreg.core.models import EVERYONE
 from marketreg.core.schema import Schema, Values
 from marketreg.core.values import plain
-from marketreg.workbench import outlook, quality, trading, versions
+from marketreg.workbench import outages, outlook, quality, trading, versions
 from marketreg.workbench.pages.frame import for_roles, page, resource_of
 from resources import access, batteries, queries
 from resources.admin.curves import curve_chart, is_curve
@@ -62,6 +62,7 @@ def overview(request: HttpRequest) -> HttpResponse:
         may_propose=user.has_role(*access.PROPOSERS),
         **(_described(schema, step.values) if step else {}),
         outlook=outlook.of_resource(user, state.mrid, moment),
+        **outages.of_resource(user, state.mrid, now),
         **trading.of_resource(user, state.mrid, as_of or now),
     )
 
