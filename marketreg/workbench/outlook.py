@@ -66,7 +66,7 @@ def of_resource(user: User, mrid: str, moment: datetime) -> dict[str, Any] | Non
     ]
     outages = [(row["start"], row["stop"], "") for row in rows if row["limits"].outage]
     description = "The registered, seasonal, available and bid limits by day. The table below has what is available."
-    drawn = chart("limits", description, "Trading day", "MW", _lines(stretches), (), outages, True, days=days)
+    drawn = chart("outlook", description, "Trading day", "MW", _lines(stretches), (), outages, True, days=days)
     return {"weeks": WEEKS, "chart": drawn, "rows": rows}
 
 
