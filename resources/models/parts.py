@@ -10,7 +10,7 @@ from resources.models.generator import CombinedCycleConfiguration, RegisteredGen
 from resources.models.identified import IdentifiedPart
 from resources.models.reference import MarketParticipant
 from resources.models.resource import RegisteredResource, ordered
-from resources.models.sections import LIMITS, LOCATION, SERVICES, TIMES
+from resources.models.sections import COSTS, LIMITS, LOCATION, SERVICES
 
 
 @immutable
@@ -61,7 +61,7 @@ class ForbiddenRegion(IdentifiedPart):
 
 @immutable
 class SeasonalLimit(models.Model):
-    """Values that replace the registered ones on the same trading days of each year. A blank replaces nothing."""
+    """Values that replace the registered ones each year, as from 06-01 to 09-30. A blank replaces nothing."""
 
     outside_cim = True
 
@@ -87,10 +87,11 @@ class Transition(models.Model):
 
     outside_cim = True
 
-    registration = PartOf(CombinedCycleConfiguration, "transitions", section=TIMES, many=True)
+    # Among the costs, so that whoever approves those sees what a transition costs.
+    registration = PartOf(CombinedCycleConfiguration, "transitions", section=COSTS, many=True)
     # Not a link: two configurations that name each other are first registered together.
     to_configuration = cim.Identifier(
-        None, "The mrid of another configuration of the plant.", required=True, verbose_name="to configuration"
+        None, "The mrid of another configuration of the plant.", required=True, verbose_name="To configuration"
     )
     up_transition = cim.Boolean(None, "Whether it brings more turbines on.", verbose_name="upward")
     transition_time = cim.Minutes(None, "How long the change takes.", verbose_name="time")

@@ -112,3 +112,8 @@ def test_a_transition_that_leads_out_of_the_plant_is_warned_of(plant, registrar,
     [finding] = propose(registrar, configuration("CC_2x1", transitions=[{"to_configuration": target}])).findings
     assert (finding.rule, finding.field, finding.is_error) == ("resource.plant", "transitions", False)
     assert target in finding.message
+
+
+def test_a_transition_needs_the_approval_that_costs_need(plant, registrar):
+    dearer = configuration("CC_1x1", transitions=[{"to_configuration": "CC_2x1", "transition_cost": 900}])
+    assert {stage["role"] for stage in propose(registrar, dearer).stages} == {"approver", "monitor"}

@@ -205,3 +205,10 @@ def test_a_saved_mapping_still_reads_its_layout(upgraded, tmp_path):
 def test_a_waiver_still_covers_its_warning(upgraded):
     entries = quality.entries(User.objects.get(username="registrar"))
     assert [(entry.mrid, entry.rule) for entry in entries if entry.waiver] == [("HYDRO", "resource.quick-start")]
+
+
+def test_fields_that_an_upgrade_adds_are_closed_to_participants(upgraded):
+    answer = api_of("seller").patch("generators/G1/", {"rated_energy": 400})
+    assert [(each["rule"], each["field"]) for each in answer.json()["findings"]] == [
+        ("request.closed-field", "rated_energy")
+    ]
