@@ -7,7 +7,7 @@ from pathlib import Path
 
 from marketreg.core.files import account
 from marketreg.core.files.importers import IMPORTERS
-from marketreg.core.files.opening import open_path
+from marketreg.core.files.opening import open_path, told_apart
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import delivery_of
 from marketreg.core.files.rdf.vocabulary import CIM, CIM16
@@ -29,9 +29,9 @@ _OF_WHOLE_FILE = ("file.footer", "file.unreadable")
 def open_paths(paths: Sequence[Path], options: ImportOptions) -> tuple[list[Source], Report]:
     """What could be opened, and a report of what could not."""
     report, sources = Report(), []
-    for path in paths:
+    for path, name in zip(paths, told_apart([path.name for path in paths]), strict=True):
         try:
-            sources += open_path(path, encoding=options.encoding)
+            sources += open_path(path, encoding=options.encoding, name=name)
         except Unreadable as problem:
             report.findings.append(problem.finding)
     return sources, report

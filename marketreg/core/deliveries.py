@@ -13,7 +13,7 @@ from typing import Any, Self
 from django.utils import timezone
 
 from marketreg.core.findings import Finding, Place, error, warning
-from marketreg.core.models import Receipt, User
+from marketreg.core.models import Receipt, Repeat, User
 from marketreg.core.senders import Sender, Who
 from marketreg.core.trials import Trial
 from marketreg.core.values import show_time
@@ -37,9 +37,27 @@ class Overtaken(Enum):
             advice = "It is left alone. To put it back, send this again with a new reason."
             return warning(rule, f"{changed}, after this was first sent. {advice}", **where)
         if self is Overtaken.SINCE_PREVIEW:
-            advice = "It is left alone. Check the file again to see what it would do now."
+            advice = "It is left alone. Send the file again to see what it would do now."
             return error(rule, f"{changed}, after the preview. {advice}", **where)
         return warning(rule, f"{changed}, after this arrived. The later change stands.", **where)
+
+
+class _Repeats:
+    """When other deliveries first came, by the times at which they came again. Files that come together share one."""
+
+    def __init__(self) -> None:
+        self.first_came: dict[datetime, datetime] = {}
+        self._read_since: datetime | None = None
+
+    def came_after(self, stored_at: datetime, since: datetime) -> bool:
+        """Whether the delivery that arrived at `stored_at` first came after `since`."""
+        if stored_at <= since:
+            return False
+        if self._read_since is None or since < self._read_since:
+            stored = Repeat.objects.filter(received_at__gt=since).values_list("received_at", "first_received_at")
+            self.first_came.update(stored)
+            self._read_since = since
+        return self.first_came.get(stored_at, stored_at) > since
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +79,15 @@ class Delivery:
     files: tuple[tuple[str, "Delivery"], ...] = ()
     # How long after the first of those it counts as arriving.
     turn: timedelta = timedelta()
+    # For a sheet, how much of that is after its file's own arrival.
+    turn_in_file: timedelta = timedelta()
     clock: Clock = timezone.now
+    repeats: _Repeats = field(repr=False, compare=False, default_factory=_Repeats)
     _by_name: dict[str | None, "Delivery"] = field(init=False, repr=False, compare=False, default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.first_received_at:
+            self.repeats.first_came[self.received_at] = self.first_received_at
         # Of two files of one name, a record's place cannot tell which it is from. The older undoes less.
         for name, file in sorted(self.files, key=lambda pair: pair[1].cut_off, reverse=True):
             self._by_name[name] = file
@@ -98,7 +121,7 @@ class Delivery:
 
     def overtaken_by(self, stored_at: datetime) -> Overtaken | None:
         """Whether it must leave alone a record whose own delivery arrived at that time."""
-        if self.first_received_at and self.first_received_at < stored_at != self.received_at:
+        if self.first_received_at and self.repeats.came_after(stored_at, self.first_received_at):
             return Overtaken.REPEAT
         came_with_it = self.received_at - self.turn <= stored_at <= self.received_at
         # A time that is yet to come is from a clock that runs ahead, and shows nothing about the order.
@@ -117,6 +140,9 @@ class Delivery:
             self, received_at=self.received_at + step, first_received_at=first and first + step, turn=self.turn + step
         )
 
+    def of_sheet(self, number: int) -> Self:
+        return replace(self.later_by(number), turn_in_file=timedelta(microseconds=number))
+
     def known_by(self, fingerprint: str, earlier: Mapping[str, datetime] | None = None) -> Self:
         """`earlier` is its entry in `receipts`, where that has been read already."""
         earlier = receipts([fingerprint])[fingerprint] if earlier is None else earlier
@@ -128,11 +154,13 @@ class Delivery:
         """Call in the first transaction that takes any of it, so that one which is interrupted is known too."""
         for _, file in self.files:
             file.remember()
-        if self.fingerprint and not self.first_received_at:
-            Receipt.objects.bulk_create(
-                [Receipt(fingerprint=self.fingerprint, reason=self.reason, received_at=self.received_at)],
-                ignore_conflicts=True,
-            )
+        if self.first_received_at:
+            repeat = Repeat(received_at=self.received_at, first_received_at=self.first_received_at)
+            Repeat.objects.bulk_create([repeat], ignore_conflicts=True)
+        elif self.fingerprint:
+            arrived = self.received_at - self.turn_in_file
+            receipt = Receipt(fingerprint=self.fingerprint, reason=self.reason, received_at=arrived)
+            Receipt.objects.bulk_create([receipt], ignore_conflicts=True)
 
 
 def arrival_of(request: Any) -> datetime:

@@ -64,6 +64,13 @@ class Receipt(models.Model):
         constraints = [models.UniqueConstraint("fingerprint", MD5("reason"), name="one_receipt_for_a_reason")]
 
 
+class Repeat(models.Model):
+    """A file or a call that came again. Its records have its time of receipt, and count as of when it first came."""
+
+    received_at = models.DateTimeField(unique=True)
+    first_received_at = models.DateTimeField()
+
+
 class IdempotentCall(models.Model):
     """The answer given to an API call that carried an Idempotency-Key."""
 

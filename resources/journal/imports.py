@@ -32,7 +32,7 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
             for kind, turn, rows in _tables(source, sources, options, report):
                 options.progress(f"Reading {source.name} as {kind.name}")
                 try:
-                    report.absorb(recording.deliver(kind, rows, delivery.later_by(turn)))
+                    report.absorb(recording.deliver(kind, rows, delivery.of_sheet(turn)))
                 except Forbidden as refusal:
                     report.findings += refusal.findings
             if report.stored > before and not delivery.is_trial:

@@ -5,8 +5,9 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
+from itertools import chain, count
 from pathlib import Path
 
 from marketreg.core.files import limits, text, workbook_reading
@@ -28,9 +29,18 @@ _XML = re.compile(
 )
 
 
-def open_path(path: Path, *, encoding: str | None = None) -> list[Source]:
+def told_apart(names: Sequence[str]) -> list[str]:
+    """A record knows its file by name alone, so the second bids.csv of an import is called "bids.csv (2)"."""
+    given: dict[str, None] = {}
+    for name in names:
+        numbered = (f"{name[:240]} ({number})" for number in count(2))
+        given[next(each for each in chain([name], numbered) if each not in given)] = None
+    return list(given)
+
+
+def open_path(path: Path, *, encoding: str | None = None, name: str | None = None) -> list[Source]:
     """Raises Unreadable."""
-    return _open_outermost(path.name, Content.of_path(path), encoding)
+    return _open_outermost(name or path.name, Content.of_path(path), encoding)
 
 
 def open_bytes(name: str, content: bytes, *, encoding: str | None = None) -> list[Source]:

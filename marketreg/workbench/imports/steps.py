@@ -7,13 +7,15 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
+from marketreg.core.files.opening import told_apart
+from marketreg.core.files.options import Report
 from marketreg.core.models import Role, User
 from marketreg.workbench import tasks
 from marketreg.workbench.imports import running, saved
 from marketreg.workbench.models import SavedMapping, Upload, UploadedFile
 
 IMPORTERS = (Role.REGISTRAR, Role.PARTICIPANT, Role.DISPATCHER)
-# Anything larger is left to the job worker.
+# Anything larger, once it is unzipped, is left to the job worker.
 MOST_BYTES_AT_ONCE = 100_000
 
 
@@ -24,8 +26,8 @@ def begin(files: Sequence[Any], *, user: User, options: dict[str, str], mapping:
     if mapping:
         saved.use(upload, mapping)
     upload.save()
-    for file in files:
-        UploadedFile.objects.create(upload=upload, name=file.name, content=file.read())
+    for file, name in zip(files, told_apart([file.name for file in files]), strict=True):
+        UploadedFile.objects.create(upload=upload, name=name, content=file.read())
     _run_or_queue(upload)
     return upload
 
@@ -44,7 +46,11 @@ def start(upload: Upload, state: str, pressed_at: datetime | None = None) -> Non
 
 def _run_or_queue(upload: Upload) -> None:
     """In the caller's transaction, so that a server which is killed leaves no upload running with no job to end it."""
-    if upload.size > MOST_BYTES_AT_ONCE:
+    if upload.size > MOST_BYTES_AT_ONCE or _unzipped_size(upload) > MOST_BYTES_AT_ONCE:
         tasks.run_import.defer(upload=upload.pk)
     else:
         running.run(upload.pk)
+
+
+def _unzipped_size(upload: Upload) -> int:
+    return sum(source.size for source in running.opened(upload, Report()))
