@@ -139,6 +139,7 @@ class _Import:
         terms = replace(ledger.terms_of(checked.request, checked.point.now, sender.user), is_load=not sender.is_user)
         checked.stored = queries.timelines(mrids)
         proposals = overtaken.spare_registrations(self.intake.registrations, checked.stored, terms, self.delivery)
+        proposals = [overtaken.fit_to_show(each, checked.stored.get(each.mrid), terms) for each in proposals]
         timelines = checked.stored | (histories.make_room(proposals, checked.stored) if terms.is_load else {})
         planned = plan(
             proposals, terms, timelines=timelines, unstored=checked.unstored, open_requests=self._may_follow()
@@ -208,13 +209,17 @@ class _Import:
         return checked
 
     def _still_holding(self, checked: _Checked, clock: versions.Clock) -> _Checked:
-        """Take the locks that the writing needs. No bid or instruction needs either."""
+        """Take the locks that the writing needs. No bid or instruction needs any of them."""
         sender = self.delivery.sender
         if not sender.is_user and self.intake.registrations:
             point = versions.ReadPoint.in_turn(clock)
             if not checked.point.carry_over(point, self.intake.mrids, checked.rehearsal.timelines):
                 checked = self.check(point)
             checked.point = point
+        if sender.is_user and checked.changes and self.sources:
+            bulk.lock(f"requests from {self.sources[0].sha256}")
+            if self._waiting_request(checked.changes):
+                checked = self.check(checked.point)
         if checked.references or checked.loose_links:
             bulk.lock(reference.LOCK)
             if self._references_have_moved(checked):

@@ -11,7 +11,7 @@ from django.db.models import Q
 
 from marketreg.core import cim
 from marketreg.core.deliveries import Delivery, Overtaken
-from marketreg.core.findings import Finding
+from marketreg.core.findings import Finding, error
 from marketreg.core.schema import Schema, Values, schema_of
 from resources.models import ChangeRequest, ResourceChange
 from resources.models.requests import Status
@@ -62,6 +62,22 @@ def spare_references(
         else each
         for each in proposals
     ]
+
+
+def fit_to_show(proposal: Proposal, timeline: Timeline | None, terms: Terms) -> Proposal:
+    """A conflict gives the value from before the other change, which after a sale may be the seller's."""
+    if terms.owners is None or timeline is None or not proposal.findings:
+        return proposal
+    if all(span.values.get("market_participant") in terms.owners for span in timeline.spans):
+        return proposal
+    message = "It was changed after the preview, and is left alone. Check the file again."
+    findings = [
+        error(each.rule, message, field=each.field).about(each.mrid, each.place)
+        if each.rule == "request.conflict"
+        else each
+        for each in proposal.findings
+    ]
+    return replace(proposal, findings=findings)
 
 
 def _differing(proposals: Sequence[Proposal], current: Callable[[Proposal], Values | None]) -> set[str]:

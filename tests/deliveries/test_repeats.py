@@ -182,6 +182,24 @@ def test_a_clash_names_its_three_sides_and_a_new_preview_settles_it(registrar):
     assert importing.proposed()["U1"] == {"maximum_operating_limit": 200}
 
 
+def test_a_bid_that_clashes_on_submit_is_not_shown_as_a_success(trader):
+    importing = Importing(trader, bid_table(40))
+    Api(trader).post("bids/", bid(95))
+    importing.press("_submit")
+    assert "Rows with an error were rejected" in importing.page.text
+    assert "mr-notice mr-success" not in importing.page.text
+
+
+def test_a_clash_does_not_tell_a_buyer_the_sellers_value(market):
+    buyer, _ = participant_user("B"), participant_user("A")
+    load(unit("U1", market_participant="A", minimum_load_fuel_cost=7.77), unit("U2", market_participant="B"))
+    importing = Importing(buyer, "mrid,minimum_load_fuel_cost\nU1,3\nU2,3\n")
+    change(unit("U1", market_participant="B", minimum_load_fuel_cost=5))
+    importing.press("_submit", skip_invalid="on")
+    findings = importing.upload.outcome["findings"]
+    assert ("request.conflict" in rules(findings), "7.77" in str(findings)) == (True, False)
+
+
 def test_a_reason_that_would_make_a_repeat_apply_is_previewed_first(registrar, tmp_path):
     import_files(written(tmp_path, FLEET))
     change(unit("U1", maximum_operating_limit=120))
