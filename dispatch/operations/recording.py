@@ -29,7 +29,7 @@ from marketreg.core.models import Role
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import Sender, Who
 from marketreg.core.values import quoted, show_time
-from resources.operations.versions import Clock
+from resources.operations.versions import Clock, ReadPoint
 from resources.unstored import UnstoredRegistry
 
 # So many rows are in memory at once.
@@ -120,6 +120,7 @@ class Recorder:
         self.ahead: list[Record] = []
         # The stored rows that it gave again, which a row of a later chunk may therefore not correct.
         self.confirmed = _Ids()
+        self.registry_read = ReadPoint.begin(clock)
 
     def store(self, records: Iterable[Record]) -> Report:
         self.add(records)
@@ -289,6 +290,7 @@ class Recorder:
         self.delivery.remember()
         if not (rows := checked.rows):
             return
+        self._follow_sales(rows)
         partitions.ensure(self.model, {record.values[self.time] for record in rows})
         if checked.replaced:
             self._supersede(checked.replaced)
@@ -296,6 +298,15 @@ class Recorder:
         first_id = _reserve_block(self.model, len(rows))
         self.write(rows, first_id)
         batch_stored.send(self.model, kind=self.kind, shares=self._shares(rows, first_id), now=self.now)
+
+    def _follow_sales(self, rows: list[Record]) -> None:
+        """A long file outlasts what it read of the registry, and a sale moves only the rows that are stored already."""
+        if changed := self.registry_read.changed_since({record.values["resource"] for record in rows}):
+            envelopes = Envelopes()
+            envelopes.learn(changed)
+            for _, values, _ in rows:
+                if values["resource"] in changed and (unit := envelopes.at(values["resource"], values[self.time])):
+                    values["market_participant_id"] = unit.participant
 
     def _report(self, checked: _Checked) -> None:
         updated = len(checked.replaced) + checked.replaced_unstored

@@ -60,6 +60,11 @@ class ReadPoint:
         bulk.lock(LOCK)
         return cls.begin(clock)
 
+    def changed_since(self, mrids: Collection[str]) -> set[str]:
+        """Those of these resources that have gained a version."""
+        since = ResourceVersion.objects.filter(pk__gt=self.last_version, resource__mrid__among=mrids)
+        return set(since.values_list("resource__mrid", flat=True))
+
     def carry_over(self, later: "ReadPoint", mrids: Collection[str], changed: dict[str, Timeline]) -> bool:
         """Whether a check of these resources still holds. If so, what it dated "now" is given the later time."""
         if later.last_call_off != self.last_call_off:

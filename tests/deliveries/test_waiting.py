@@ -230,3 +230,19 @@ def test_a_long_file_that_is_interrupted_keeps_whole_slices_and_can_be_sent_agai
     assert live.instruct("G1", 10, 60) == 201
     report = import_files(path)
     assert (counts(report), rules(report.findings), stored("dot")) == ((2, 0, 2, 0), ["dot.repeated"], [60, 50, 50, 50])
+
+
+def test_one_file_that_is_sent_twice_at_once_makes_one_request(live, stopped, tmp_path):
+    path, user = written(tmp_path, "mrid,maximum_operating_limit\nG1,40\n"), staff("registrar")
+    with stopped(lambda: import_files(path, user=user), imports._Import, "check") as slower:
+        number = import_files(path, user=user).change_request
+    assert (slower.result().change_request, rules(slower.result().findings)) == (number, ["file.submitted"])
+
+
+def test_the_rest_of_a_long_file_goes_to_the_buyer_of_a_unit_that_is_sold_meanwhile(
+    live, stopped, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(recording, "SLICE_ROWS", 2)
+    with stopped(lambda: import_files(dots_file(tmp_path, "G1", "G2")), figures, "for_instructions", call=2):
+        change(unit("G2", market_participant="B"), effective="2026-03-01 10:12")
+    assert stored("market_participant") == ["A", "A", "A", "B"]
