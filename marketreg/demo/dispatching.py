@@ -27,6 +27,12 @@ def demand(hour: float) -> Decimal:
     return Decimal(round(10_500 - 2200 * cos((hour - 4) * pi / 12) + 700 * cos((hour - 19) * pi / 6)))
 
 
+def battery_share(hour: float) -> Decimal:
+    """Of its maximum. It charges on the night's wind and the noon sun, and gives that back at the two peaks."""
+    shares = {(1, 5): "-0.4", (6, 9): "0.5", (10, 16): "-0.6", (17, 22): "0.7"}
+    return next((Decimal(share) for (first, last), share in shares.items() if first <= hour < last), Decimal(0))
+
+
 def merit_order(bids: dict[str, Values], wanted: Decimal) -> dict[str, Decimal]:
     cleared = dict.fromkeys(bids, Decimal(0))
     blocks = [block for mrid, terms in bids.items() for block in stack.blocks_of(mrid, terms)]
@@ -52,6 +58,12 @@ def delivered(mrid: str, dot: Decimal, last: Decimal, maximum: Decimal | None, r
     return round(last + move + noise, 2) if dot else dot
 
 
+def _cleared(bids: dict[str, Values], batteries: dict[str, Decimal], hour: float) -> dict[str, Decimal]:
+    """`batteries` has the maximum of each. The other units meet what they leave of the demand."""
+    planned = {mrid: maximum * battery_share(hour) for mrid, maximum in batteries.items()}
+    return merit_order(bids, demand(hour) - sum(planned.values())) | planned
+
+
 def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | None]]:
     """Each instruction, with its reading, up to the last interval that has ended: the board stays on that one."""
     calendar, envelopes = terms.calendar(), Envelopes()
@@ -62,20 +74,29 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
     envelopes.learn(mrids)
     available = envelopes.availability(mrids, (now - (hours + 1) * HOUR, now))
     levels: dict[str, Decimal] = {}
-    last_hour, bids, schedule = None, {}, {}
+    stores = {mrid: storage for mrid in mrids if (storage := available[mrid].registered(now).storage)}
+    stored = {mrid: storage.rated_energy / 2 for mrid, storage in stores.items()}
+    last_hour, bids, schedule, batteries, others = None, {}, {}, {}, {}
     for step in range(-hours * 12, 0):
         end = intervals.next_end(now) + step * intervals.INTERVAL
         hour, random = calendar.floor(end - queries.INSTANT), Random(step)
         clock = (end - calendar.start(calendar.day_of(end))) / HOUR
         if hour != last_hour:
             last_hour, bids = hour, queries.standing_terms(PRODUCT, end, mrids)
-            schedule = merit_order(bids, demand(clock + 0.4))
-        for mrid, desired in merit_order(bids, demand(clock)).items():
+            batteries = {mrid: bids[mrid]["maximum_economic_mw"] for mrid in stores if mrid in bids}
+            others = {mrid: bid for mrid, bid in bids.items() if mrid not in batteries}
+            schedule = _cleared(others, batteries, clock + 0.4)
+        for mrid, desired in _cleared(others, batteries, clock).items():
             if unit := envelopes.at(mrid, end):
                 bid = BidTerms.of(bids[mrid])
                 bounds = Bounds.of(available[mrid], end, bid.limits)
-                target = targets.target(desired, Case(unit, bounds, bid, Start(levels.get(mrid))))
-                reading = delivered(mrid, target.dot, levels.get(mrid, target.dot), bounds.available.maximum, random)
+                start = Start(levels.get(mrid), stored_energy=stored.get(mrid))
+                target = targets.target(desired, Case(unit, bounds, bid, start, stores.get(mrid)))
+                if target.stored_energy is None:
+                    last = levels.get(mrid, target.dot)
+                    reading = delivered(mrid, target.dot, last, bounds.available.maximum, random)
+                else:
+                    reading, stored[mrid] = target.dot, target.stored_energy
                 levels[mrid] = target.dot if reading is None or mrid in ("ST02_2", "NU01_1") else reading
                 values = {
                     "resource": mrid,
@@ -89,7 +110,12 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
 def run(users: dict[str, User], now: datetime, hours: int) -> None:
     rows = list(_intervals(now, hours))
     readings = (
-        {"resource": row["resource"], "measured_at": row["instruction_time"], "mw": mw}
+        {
+            "resource": row["resource"],
+            "measured_at": row["instruction_time"],
+            "mw": mw,
+            "stored_energy": row["stored_energy"],
+        }
         for row, mw in rows
         if mw is not None
     )
