@@ -5,8 +5,9 @@ show which; it is never guessed.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, datetime, time, timedelta
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from bidding.trading_day import HOUR, Calendar
@@ -38,6 +39,30 @@ class HourEnding(cim.Member):
         if not match or not 1 <= int(match[1]) <= 25:
             raise BadValue(f"{quoted(raw)} is not an hour ending. Write 1 to 24 or 25, like 1, 01:00 or HE01.")
         return Label(int(match[1]), bool(match[2]), bool(match[3]))
+
+
+def with_25_placed(calendar: Calendar, day: date, labels: Sequence[Label]) -> list[Label | BadValue]:
+    """Some markets call the repeated hour 25, and list it in its place. `labels` are one series, in order."""
+    runs = [label for label, _ in groupby(labels)]
+    numbers = [label.number for label in runs]
+    if 25 not in numbers[1:-1] or len(hours := calendar.steps(day)) != 25:
+        return list(labels)
+    clock = [calendar.clock_offset(day, start) // HOUR + 1 for start in hours]
+    repeated = next(number for index, number in enumerate(clock) if number in clock[:index])
+    at = numbers.index(25, 1)
+    earlier, later = sorted((numbers[at - 1], numbers[at + 1]))
+    others = [number for number in numbers if number != 25]
+    meant: Label | BadValue
+    if earlier == repeated < later and (later < 24 or others == sorted(others)):
+        meant = Label(repeated, is_repeat=True)
+    elif others == sorted(others):
+        meant = BadValue(
+            f"Hour ending 25 stands between {earlier} and {later}. Put it last if it is the last hour of {day},"
+            f" or after {repeated} if it is the repeated one."
+        )
+    else:
+        return list(labels)
+    return [meant if label.number == 25 else label for label in labels]
 
 
 def hour_starts(calendar: Calendar, day: date, labels: Collection[Label]) -> dict[Label, datetime | BadValue]:

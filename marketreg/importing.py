@@ -23,7 +23,7 @@ NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the nam
 UNKNOWN_XML = (
     "The layout is not recognised: the XML is not rdf:RDF, nor a message that is read. Save a table as CSV or xlsx."
 )
-_OF_WHOLE_FILE = ("file.footer", "file.unreadable")
+_OF_WHOLE_FILE = ("file.footer", "file.stray-row", "file.unreadable")
 
 
 def open_paths(paths: Sequence[Path], options: ImportOptions) -> tuple[list[Source], Report]:

@@ -12,6 +12,7 @@ from marketreg.core import bulk
 from marketreg.core.models import User
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
+from marketreg.core.spellings import composed
 from marketreg.core.statements import Compiled, every_row
 from marketreg.core.values import local
 from resources import access
@@ -107,7 +108,7 @@ def outdated(read: Mapping[str, Timeline], during: tuple[datetime, datetime]) ->
 
 
 def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
-    """The stored mrids that equal any of these but for case, keyed by their lower-case form."""
+    """The stored mrids that equal any of these but for case or Unicode form, keyed by their lower-case form."""
     if not mrids:
         return {}
     matches = Q(capitals__among=[mrid.upper() for mrid in mrids])
@@ -115,7 +116,10 @@ def stored_spellings(model: Any, mrids: Collection[str]) -> dict[str, str]:
         # The index folds only ASCII letters, so other mrids are compared here.
         matches |= Q(mrid__regex="[^ -~]")
     stored = model._base_manager.alias(capitals=Upper("mrid")).filter(matches).values_list("mrid", flat=True)
-    return {mrid.lower(): mrid for mrid in stored}
+    found = {mrid.lower(): mrid for mrid in stored}
+    forms = {composed(key): mrid for key, mrid in found.items() if not key.isascii()}
+    asked = (mrid.lower() for mrid in mrids if not mrid.isascii())
+    return {key: forms[composed(key)] for key in asked if composed(key) in forms} | found
 
 
 def unregistered(mrids: Collection[str]) -> dict[str, Resource]:

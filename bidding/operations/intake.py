@@ -22,13 +22,14 @@ from bidding.operations.slots import Revision, Slot
 from bidding.operations.standing import Later, Revisions
 from bidding.rules import Case
 from bidding.terms import Terms
-from marketreg.core import bulk
+from marketreg.core import bulk, spellings
 from marketreg.core.deliveries import Clock, Delivery, Overtaken
 from marketreg.core.findings import Finding, error, has_errors, warning
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
 from marketreg.core.values import show_time
 from resources import access
+from resources.models import Resource
 from resources.timeline import START_OF_TIME
 from resources.unstored import UnstoredRegistry
 
@@ -52,6 +53,7 @@ def deliver(offers: Sequence[Offer], delivery: Delivery, terms: Terms | None = N
 
 
 def _deliver(offers: Sequence[Offer], delivery: Delivery, terms: Terms, *, keep_terms: bool) -> list[Verdict]:
+    spellings.respell(Resource, [offer.values for offer in offers], "resource", UnstoredRegistry.of(delivery).timelines)
     intake = Intake(offers, terms, delivery.sender, delivery.received_at, delivery=delivery)
     intake.check()
     if delivery.is_trial:

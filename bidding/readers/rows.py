@@ -6,7 +6,7 @@ from datetime import date, datetime
 from functools import cache, lru_cache
 from typing import Any
 
-from bidding.hour_ending import HourEnding, hour_starts
+from bidding.hour_ending import HourEnding, Label, hour_starts, with_25_placed
 from bidding.kinds import ALL_BIDS, point_columns
 from bidding.models import BID_CLASSES, ProductBid
 from bidding.models.enums import Product, Status
@@ -60,6 +60,17 @@ def _lacks(record: Record, *names: str) -> bool:
     return True
 
 
+def _labels(rows: list[Record], calendar: Calendar, day: date) -> list[tuple[Record, Label | BadValue]]:
+    series: dict[tuple[Any, ...], list[Record]] = defaultdict(list)
+    for row in rows:
+        series[tuple(map(row.values.get, ("resource", "market_type", "product", "mrid")))].append(row)
+    return [
+        pair
+        for own in series.values()
+        for pair in zip(own, with_25_placed(calendar, day, [row.values["hour_ending"] for row in own]), strict=True)
+    ]
+
+
 def _place_in_time(records: list[Record], calendar: Calendar) -> None:
     """Give each row that is labelled by trading date and hour ending its start and stop."""
     labelled: dict[date, list[Record]] = defaultdict(list)
@@ -70,9 +81,10 @@ def _place_in_time(records: list[Record], calendar: Calendar) -> None:
         elif not by_label:
             _lacks(record, *TIMES)
     for day, rows in labelled.items():
-        starts = hour_starts(calendar, day, {row.values["hour_ending"] for row in rows})
-        for row in rows:
-            start = starts[row.values["hour_ending"]]
+        labels = _labels(rows, calendar, day)
+        starts = hour_starts(calendar, day, {label for _, label in labels if isinstance(label, Label)})
+        for row, label in labels:
+            start = starts[label] if isinstance(label, Label) else label
             if isinstance(start, datetime) and row.values.get("start_time", start) != start:
                 start = BadValue("The hour ending and start_time name different hours.")
             if isinstance(start, BadValue):

@@ -19,6 +19,7 @@ from marketreg.core import bulk
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error, warning
 from marketreg.core.schema import Values, schema_of
+from marketreg.core.values import show_time
 from resources.limits import Limits
 
 BATCH_MEMBERS = ("dispatch_mode", "contingency_active", "binding", "reason")
@@ -62,6 +63,12 @@ class ReadingRecorder(Recorder):
         now, names = self.now.isoformat(), ("resource", "market_participant_id", "measured_at", "mw", "stored_energy")
         cells = ((row_id, now, *map(values.get, names)) for row_id, (_, values, _) in enumerate(rows, first_id))
         self.copy(("id", "received_at", "resource_id", *names[1:]), cells)
+
+    def warn(self, rows: list[Record]) -> None:
+        for record in rows:
+            if (moment := record.values["measured_at"]) > self.now:
+                message = f"{show_time(moment)} is in the future. Check the reading's date and time zone."
+                self.say(warning("dot.future", message, field="measured_at"), record)
 
 
 def _by_time(readings: Iterable[Values]) -> dict[str, dict[datetime, Decimal]]:

@@ -20,7 +20,7 @@ from dispatch.models import DotInstruction, Reading
 from dispatch.operations import figures, unstored, windows
 from dispatch.operations.windows import Windows
 from dispatch.signals import Share, batch_stored
-from marketreg.core import bulk
+from marketreg.core import bulk, spellings
 from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import Progress, Report, silently
 from marketreg.core.files.tables import Record
@@ -29,6 +29,7 @@ from marketreg.core.models import Role
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import Sender, Who
 from marketreg.core.values import quoted, show_time
+from resources.models import Resource
 from resources.operations.versions import Clock, ReadPoint
 from resources.unstored import UnstoredRegistry
 
@@ -161,6 +162,8 @@ class Recorder:
 
     def _admit(self, chunk: list[Record]) -> dict[Key, Record]:
         """The rows that can be stored, each once, with what the registration adds to them."""
+        to_come = UnstoredRegistry.of(self.delivery).timelines
+        spellings.respell(Resource, [record.values for record in chunk], "resource", to_come)
         self.learn(chunk)
         admitted: dict[Key, Record] = {}
         time, quantity, envelope_at, prepare = self.time, self.quantity, self.envelopes.at, self.prepare

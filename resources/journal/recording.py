@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from django.db import transaction
 from django.dispatch import Signal
 
-from marketreg.core import bulk
+from marketreg.core import bulk, spellings
 from marketreg.core.deliveries import Delivery, Overtaken
 from marketreg.core.files.options import Report
 from marketreg.core.files.rdf import vocabulary
@@ -93,6 +93,8 @@ def _check_links(kind: JournalKind, rows: Sequence[Record], unstored: UnstoredRe
     for name in kind.schema.links:
         if linking := [row for row in rows if row.values.get(name)]:
             target = vocabulary.terms(kind.model)[name].target
+            table = Resource if issubclass(target, RegisteredResource) else target
+            spellings.respell(table, [row.values for row in linking], name)
             known = _registered(target, {row.values[name] for row in linking}, unstored)
             for row in (row for row in linking if row.values[name] not in known):
                 message = f"There is no {target._meta.verbose_name} {quoted(row.values[name])}."

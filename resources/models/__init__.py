@@ -1,4 +1,5 @@
 from resources.models import curves, parts, standing
+from resources.models.editions import ListEdition
 from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
 from resources.models.groupings import CombinedCyclePlant, Domain, EnergyMarket, ResourceGroup, TimeSeries
 from resources.models.market import ApprovalStage, Holiday, LeadTime, MarketProfile
@@ -55,6 +56,7 @@ __all__ = [
     "Holiday",
     "HostControlArea",
     "LeadTime",
+    "ListEdition",
     "LocalReliabilityArea",
     "MarketParticipant",
     "MarketProfile",

@@ -25,7 +25,18 @@ from resources import access, queries, readers
 from resources.kinds import KIND_OF, REFERENCE_KINDS
 from resources.models import ChangeRequest
 from resources.models.requests import Action, Status
-from resources.operations import drafting, histories, ledger, links, overtaken, reference, versions, waiting
+from resources.operations import (
+    drafting,
+    editions,
+    file_ids,
+    histories,
+    ledger,
+    links,
+    overtaken,
+    reference,
+    versions,
+    waiting,
+)
 from resources.operations.planning import plan
 from resources.operations.rehearsal import Rehearsal, rehearse
 from resources.proposals import Change
@@ -43,16 +54,21 @@ def store(
 ) -> Report:
     """All of it or none, unless the options say to skip invalid rows."""
     delivery = delivery_of(sources, options, clock)
+    file_ids.settle(intake, may_see_all=access.sees_everything(delivery.sender))
+    comparison = editions.compare(intake, options, delivery)
     work = _Import(intake, sources, options, delivery)
     try:
         checked = work.check(versions.ReadPoint.begin(clock))
         if not (checked.report.refused or delivery.is_trial):
             with attributed_to(sources, options), transaction.atomic():
                 checked = work.commit(checked, clock)
+                if not checked.report.refused:
+                    comparison.record(delivery, checked.report.change_request or checked.report.load)
     except Forbidden as refusal:
         report = Report(findings=[*intake.findings, error("request.authority", refusal.detail)], refused=True)
     else:
         report = checked.report
+        report.missing = comparison.missing
         if delivery.is_trial and not report.refused:
             checked.leave_for_later_files(delivery)
     if report.refused:

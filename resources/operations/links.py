@@ -11,6 +11,7 @@ from django.utils import timezone
 from marketreg.core import bulk, cim
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.schema import Schema
+from marketreg.core.spellings import composed
 from marketreg.core.values import folded, quoted
 from resources import queries
 from resources.proposals import Proposal
@@ -42,11 +43,19 @@ def resolve(proposals: Iterable[tuple[Proposal, Schema]], unstored: UnstoredRegi
     for model, links in uses.items():
         stored = queries.stored_spellings(model, {mrid for *_, mrids in links for mrid in mrids})
         stored |= unstored.references[model] if unstored else {}
+        stored |= {composed(key): mrid for key, mrid in stored.items() if composed(key) not in stored}
         unknown: dict[str, str] = {}
         for proposal, member, holder, link, mrids in links:
-            spelt = sorted({stored.get(mrid.lower()) or unknown.setdefault(mrid.lower(), mrid) for mrid in mrids})
+            spelt = sorted(
+                {
+                    stored.get(mrid.lower())
+                    or stored.get(key := composed(mrid.lower()))
+                    or unknown.setdefault(key, mrid)
+                    for mrid in mrids
+                }
+            )
             holder[link.name] = spelt if isinstance(link, cim.Links) else spelt[0]
-            loose += [LooseLink(proposal, member, model, mrid) for mrid in spelt if mrid.lower() in unknown]
+            loose += [LooseLink(proposal, member, model, mrid) for mrid in spelt if composed(mrid.lower()) in unknown]
     return loose
 
 
@@ -68,8 +77,9 @@ def lookalikes(links: Iterable[LooseLink], unstored: UnstoredRegistry | None = N
 
 
 def _look(mrid: str) -> str:
-    """Without its accents' encoding, its letters' width, and any punctuation but that between digits."""
-    return "-".join(map(folded, re.split(r"(?<=\d)\W+(?=\d)", unicodedata.normalize("NFKC", mrid))))
+    """Without its Unicode form, a number's leading zeros, and any punctuation but that between digits."""
+    text = re.sub(r"^0+(?=\d+$)", "", unicodedata.normalize("NFKC", mrid))
+    return "-".join(map(folded, re.split(r"(?<=\d)\W+(?=\d)", text)))
 
 
 def targets(links: Iterable[LooseLink]) -> dict[Any, list[str]]:

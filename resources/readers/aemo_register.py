@@ -1,8 +1,11 @@
 """AEMO's NEM Registration and Exemption List, in its layouts of 2019 and 2026."""
 
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from typing import Any
+
+from django.utils import timezone
 
 from marketreg.core import cim
 from marketreg.core.files.options import ImportOptions
@@ -10,9 +13,10 @@ from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record, Table, column, find_header
 from marketreg.core.findings import error, warning
 from marketreg.core.schema import Values, without_blanks
-from marketreg.core.values import parse_number, parse_text, plain, quoted
+from marketreg.core.values import folded, parse_number, parse_text, plain, quoted
 from resources.models import MarketParticipant, RegisteredGenerator, RegisteredLoad
 from resources.models.enums import FuelSource, UnitType
+from resources.readers.editions import Edition
 from resources.readers.intake import Intake
 
 TITLE = "AEMO's registration list"
@@ -58,6 +62,9 @@ COLUMNS = {
     "energy_up_ramp_rate": column(Rates(), "Max ROC/Min", "Max ROC/Min generation"),
     "maximum_consumption": column(NUMBER, "Max Cap consumption (MW)"),
 }
+EXPECTED = [name for name in COLUMNS if name != "maximum_consumption"]
+# The later layout gives generation and consumption apart.
+LAYOUT_OF_SHEET = {"Generators and Scheduled Loads": 1, "PU and Scheduled Loads": 2}
 # The sheet's descriptions are free text. The first of these words that one holds decides.
 UNIT_TYPES = {
     "combined cycle": UnitType.COMBINED_CYCLE,
@@ -98,13 +105,22 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
     units: dict[str, Record] = {}
-    for sheet in (sheet for source in sources for sheet in source.sheets):
-        if (header := find_header(sheet, HEADERS)) is None:
-            continue
-        table = Table(sheet, header, COLUMNS, options, closed=False, range_rule="resource.range")
-        for record in table.records():
-            _gather(record, units, intake)
-        intake.findings += table.findings
+    for source in sources:
+        edition = Edition.of(TITLE, source)
+        for sheet in source.sheets:
+            if (header := find_header(sheet, HEADERS)) is None:
+                continue
+            table = Table(sheet, header, COLUMNS, options, closed=False, range_rule="resource.range", expected=EXPECTED)
+            edition.layout = 2 if any("generation" in folded(title) for title in table.titles) else 1
+            for record in table.records():
+                if mrid := record.values.get("mrid"):
+                    edition.parts[""].add(mrid)
+                elif any(finding.field in ("mrid", None) for finding in record.findings):
+                    edition.note_unnamed(record.place)
+                _gather(record, units, intake)
+            intake.findings += table.findings
+        edition.dated = _last_application(source)
+        intake.add_edition(edition)
     for mrid, unit in units.items():
         dispatch_type = unit.values.get("Dispatch Type", "").lower()
         if not dispatch_type.startswith(("generat", "bidirectional", "load")):
@@ -117,6 +133,17 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
             intake.add_known(RegisteredLoad, mrid, _resource(unit.values) | _load(unit.values), unit)
         else:
             intake.add_known(RegisteredGenerator, mrid, _resource(unit.values) | _generator(unit), unit)
+
+
+def _last_application(source: Source) -> date | None:
+    """The list bears no date of its own, but it is no older than the last application that it names."""
+    days = []
+    for sheet in source.sheets:
+        if (header := find_header(sheet, ("Applicant", "Date"))) is not None:
+            at = list(map(folded, sheet.head[header])).index("date")
+            cells = (cell for row in sheet.rows() for cell in row[at : at + 1] if isinstance(cell, date))
+            days += [date(cell.year, cell.month, cell.day) for cell in cells]
+    return max((day for day in days if day <= timezone.localdate()), default=None)
 
 
 def _gather(record: Record, units: dict[str, Record], intake: Intake) -> None:

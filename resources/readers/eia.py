@@ -1,5 +1,6 @@
 """The US Energy Information Administration's monthly generator inventory, form 860M."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 
@@ -12,6 +13,7 @@ from marketreg.core.schema import Values
 from marketreg.core.values import BadValue, start_of_day
 from resources.models import MarketParticipant, RegisteredGenerator
 from resources.models.enums import FuelSource, RegistrationStatus, UnitType
+from resources.readers.editions import Edition
 from resources.readers.intake import Intake, NumberedId, translate
 
 TITLE = "EIA-860M"
@@ -38,6 +40,21 @@ COLUMNS = {
     "Retirement Year": column(COUNT, "Retirement Year"),
     "Status": column(NAME, "Status"),
 }
+EXPECTED = ("Plant Name", "nameplate_capacity", "max_dependable_cap", "resource_sub_type", "fuel_source", "unit_type")
+MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 UNIT_TYPES = {
     code: unit_type
     for unit_type, codes in {
@@ -85,13 +102,44 @@ def recognises(source: Source, options: ImportOptions) -> bool:
 
 
 def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> None:
-    for sheet in (sheet for source in sources for sheet in source.sheets):
-        if (header := find_header(sheet, HEADERS)) is not None:
-            table = Table(sheet, header, COLUMNS, options, key="Plant ID", closed=False, range_rule="resource.range")
-            _read_table(table, _status(sheet), intake)
-            intake.findings += table.findings
-        elif sheet.head:
-            intake.findings.append(warning("file.skipped", "The sheet lists no generators.", place=sheet.place))
+    for source in sources:
+        edition = Edition.of(TITLE, source)
+        for sheet in source.sheets:
+            if (header := find_header(sheet, HEADERS)) is not None:
+                table = Table(
+                    sheet,
+                    header,
+                    COLUMNS,
+                    options,
+                    key="Plant ID",
+                    closed=False,
+                    range_rule="resource.range",
+                    expected=EXPECTED,
+                )
+                edition.dated = edition.dated or month_in(_heading(table))
+                if status := _status(sheet):
+                    _read_table(table, status, edition, intake)
+                else:
+                    _read_cancelled(table, edition, intake)
+                intake.findings += table.findings
+            elif sheet.head:
+                intake.findings.append(warning("file.skipped", "The sheet lists no generators.", place=sheet.place))
+        edition.dated = edition.dated or month_in(source.name)
+        if RegistrationStatus.ACTIVE not in edition.parts:
+            edition.doubt = "it has no sheet of operating generators, to which a planned one may have moved"
+        intake.add_edition(edition)
+
+
+def _heading(table: Table) -> str:
+    """The sheet's name, and the title above its header."""
+    above = (str(cell) for row in table.sheet.head[: table.header] for cell in row)
+    return " ".join([table.sheet.place.sheet or "", *above])
+
+
+def month_in(text: str) -> date | None:
+    """As in the title's "as of May 2016", or in may_generator2016.xlsx."""
+    found = re.search(rf"({'|'.join(MONTHS)})(?: |_generator)(20\d\d)", text.lower())
+    return date(int(found[2]), MONTHS.index(found[1]) + 1, 1) if found else None
 
 
 def _status(sheet: Sheet) -> RegistrationStatus | None:
@@ -106,17 +154,35 @@ def _status(sheet: Sheet) -> RegistrationStatus | None:
     return None
 
 
-def _read_table(table: Table, status: RegistrationStatus | None, intake: Intake) -> None:
-    place = table.sheet.place
-    if status is None:
-        count = sum(1 for _ in table.records())
-        intake.skipped += count
-        message = f"{count} cancelled or postponed projects were skipped: they are not resources."
-        intake.findings.append(warning("file.skipped", message, place=place))
+def _read_cancelled(table: Table, edition: Edition, intake: Intake) -> None:
+    """A sheet with no dates. Unless it says so, it may be another whose column of years has been renamed."""
+    place, records = table.sheet.place, list(table.records())
+    intake.skipped += len(records)
+    if not re.search("cancel|postpone", f"{_heading(table)} {'' if place.sheet else place.file}", re.IGNORECASE):
+        edition.doubt = f"the sheet {place} was not understood"
+        message = (
+            f"{len(records)} rows were skipped. The sheet has no column Operating Year, Planned Operation Year or"
+            " Retirement Year, and is not named for cancelled or postponed projects."
+        )
+        intake.findings.append(warning("file.missing-column", message, place=place))
         return
-    idle = 0
+    for record in records:
+        if (plant := record.values.get("Plant ID")) and (generator := record.values.get("Generator ID")):
+            edition.cancelled[f"{plant}_{generator}"] = record.place
+    message = (
+        f"{len(records)} cancelled or postponed projects were skipped: they are not resources."
+        " One that is registered as Planned is decommissioned."
+    )
+    intake.findings.append(warning("file.skipped", message, place=place))
+
+
+def _read_table(table: Table, status: RegistrationStatus, edition: Edition, intake: Intake) -> None:
+    place, idle = table.sheet.place, 0
+    # Puerto Rico has sheets of its own.
+    listed = edition.parts[status.value + ("_PR" if (place.sheet or "").endswith("_PR") else "")]
     for record in table.records():
         if intake.lacks(record, "Plant ID", "Generator ID"):
+            edition.note_unnamed(record.place)
             continue
         row = record.values
         if row.get("market_participant") and row.get("Entity Name"):
@@ -125,8 +191,10 @@ def _read_table(table: Table, status: RegistrationStatus | None, intake: Intake)
         try:
             mrid = cim.parse_mrid(f"{row['Plant ID']}_{row['Generator ID']}")
         except BadValue as problem:
+            edition.note_unnamed(record.place)
             intake.skip(error("value.invalid", str(problem), field="Generator ID", place=record.place))
         else:
+            listed.add(mrid)
             intake.add_known(RegisteredGenerator, mrid, _generator(record, status), record)
     if idle:
         message = f"{idle} generators are out of service, as their descriptions say. They are Active until mothballed."

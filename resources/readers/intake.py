@@ -12,6 +12,7 @@ from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import quoted
 from resources.models import RegisteredResource
 from resources.proposals import Proposal
+from resources.readers.editions import Edition
 
 
 class NumberedId(cim.Identifier):
@@ -32,6 +33,10 @@ class Intake:
     # Findings that belong to no proposal, and the count of rows that became none.
     findings: list[Finding] = field(default_factory=list)
     skipped: int = 0
+    # By publisher.
+    editions: dict[str, Edition] = field(default_factory=dict)
+    # The names of the files whose blanks mean "not known".
+    outside_files: set[str | None] = field(default_factory=set)
 
     @property
     def mrids(self) -> set[str]:
@@ -43,7 +48,13 @@ class Intake:
 
     def add_known(self, model: Any, mrid: str, values: Values, record: Record) -> None:
         """Add a row of an outside layout. Its blanks mean "not known", and so clear nothing."""
+        self.outside_files.add(record.place.file)
         self.add(Proposal(model, mrid, without_blanks(values), place=record.place, findings=record.findings))
+
+    def add_edition(self, edition: Edition) -> None:
+        """Call it once the file has been read to its end."""
+        if (first := self.editions.setdefault(edition.publisher, edition)) is not edition:
+            first.join(edition)
 
     def skip(self, *findings: Finding) -> None:
         self.skipped += 1

@@ -60,6 +60,13 @@ GENERATOR_COLUMNS = {
     },
     **{f"Output_pct_{number}": column(Fraction(), f"Output_pct_{number}") for number in range(10)},
 }
+# The others are in only some of its editions.
+EXPECTED = {
+    Pnode: [],
+    RegisteredGenerator: [
+        name for name in GENERATOR_COLUMNS if name.islower() and name != "operating_maintenance_cost"
+    ],
+}
 UNIT_TYPES = {
     "CT": UnitType.GAS_TURBINE,
     "CC": UnitType.COMBINED_CYCLE,
@@ -103,7 +110,9 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
         ):
             if (header := find_header(sheet, headers)) is None:
                 continue
-            table = Table(sheet, header, columns, options, closed=False, range_rule="resource.range")
+            table = Table(
+                sheet, header, columns, options, closed=False, range_rule="resource.range", expected=EXPECTED[model]
+            )
             for record in table.records():
                 if not intake.lacks(record, "mrid"):
                     mrid = record.values.pop("mrid")

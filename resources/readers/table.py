@@ -171,7 +171,12 @@ def _read_sheet(sheet: Sheet, header: int, options: ImportOptions, intake: Intak
     kind = _kind(sheet, header, options)
     of_resources = isinstance(kind, ResourceKind)
     table = Table(
-        sheet, header, _columns(kind), options, range_rule="resource.range" if of_resources else "value.range"
+        sheet,
+        header,
+        _columns(kind),
+        options,
+        range_rule="resource.range" if of_resources else "value.range",
+        null_is_link=True,
     )
     table_model = _class_shown_by_columns(table) if kind is ALL_RESOURCES else kind.model
     dated: dict[str, bool] = {}

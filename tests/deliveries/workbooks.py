@@ -92,12 +92,14 @@ def xlsb(*sheets):
 
 
 def xls(*sheets):
-    """A number is whole, and is written as a run of one."""
+    """A number is whole, and is written as a run of one. A tuple is the kind of a record, and its value."""
 
     def record(kind, data=b""):
         return struct.pack("<HH", kind, len(data)) + data
 
     def cell(row, column, value):
+        if isinstance(value, tuple):
+            return record(value[0], struct.pack("<3H", row, column, 0) + value[1])
         if isinstance(value, str):
             return record(0x204, struct.pack("<4HB", row, column, 0, len(value), 1) + value.encode("utf-16-le"))
         return record(0xBD, struct.pack("<3HIH", row, column, 0, value << 2 | 2, column))

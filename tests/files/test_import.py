@@ -268,10 +268,8 @@ def test_a_large_load_updates_the_planners_statistics(run):
 def test_a_new_link_that_looks_like_another_gets_a_warning(run):
     run("mrid,unit_type,market_participant\nA,GTUR,Béta\n")
     report = run("mrid,unit_type,market_participant,pnode\nB,GTUR,Be\u0301ta,1-02\nC,GTUR,Béta.,102\nD,GTUR,Béta.,\n")
-    assert [(f.rule, f.mrid) for f in report.findings if f.rule.startswith("file")] == [
-        ("file.lookalike", "B"),
-        ("file.lookalike", "C"),
-    ]
+    assert [(f.rule, f.mrid) for f in report.findings if f.rule.startswith("file")] == [("file.lookalike", "C")]
+    assert registered("B")["market_participant"] == "Béta"
 
 
 def test_ids_that_a_data_tool_wrote_with_a_point_are_whole_numbers_in_outside_layouts(run):

@@ -1,7 +1,9 @@
 """Whatever a file holds is read, or is named in the report."""
 
+import json
+
 import pytest
-import xlsxwriter
+from django.core.management import call_command
 
 from marketreg.core.files import limits
 from marketreg.core.files.opening import open_bytes
@@ -9,19 +11,8 @@ from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.files.xml_documents import Document
 from resources.models import RegisteredGenerator
 from tests.clients import counts, import_files
-
-REGISTER = ["Participant", "Station Name", "Dispatch Type", "DUID", "Reg Cap (MW)", "Max Cap (MW)", "Max ROC/Min"]
-
-
-def workbook(path, sheets, hidden=()):
-    with xlsxwriter.Workbook(path) as book:
-        for title, rows in sheets.items():
-            sheet = book.add_worksheet(title)
-            for index, row in enumerate(rows):
-                sheet.write_row(index, 0, row)
-            if title in hidden:
-                sheet.hide()
-    return path
+from tests.files.making import REGISTER, register, workbook
+from tests.workbench.test_import import Importing
 
 
 def written(path, *lines):
@@ -53,6 +44,40 @@ def test_a_hidden_sheet_is_passed_over_and_named(market, tmp_path):
     report = import_files(workbook(tmp_path / "units.xlsx", sheets, hidden=["Old"]))
     assert [unit.mrid for unit in RegisteredGenerator.objects.all()] == ["G1"]
     assert named(report) == {"Old": 2}
+
+
+def test_the_command_and_the_preview_name_what_is_not_read(registrar, tmp_path, capsys):
+    sheets = {
+        "Units": [["mrid", "maximum_operating_limit", "Notes"], ["G1", 50, "x"]],
+        "<b>Staff": [["a", "b"], [1, 2]],
+    }
+    importing = Importing(registrar, workbook(tmp_path / "a.xlsx", sheets, hidden=["<b>Staff"]).read_bytes(), "a.xlsx")
+    importing.press("_check", {"Notes": "-"})
+    assert "&lt;b&gt;Staff (1)" in importing.page.text
+    assert importing.upload.outcome["not_read"][0] == {
+        "file": "a.xlsx",
+        "what": "column of Units",
+        "names": "Notes (1)",
+    }
+
+    path = register(tmp_path / "b.xlsx", ["G2"], applied="today")
+    call_command("import", path, "--dry-run")
+    assert "Not read in b.xlsx, sheet: Applications Received (1)\n" in capsys.readouterr().out
+    call_command("import", path, "--dry-run", "--json")
+    assert json.loads(capsys.readouterr().out)["not_read"] == [
+        {"file": "b.xlsx", "name": "Applications Received", "rows": 1}
+    ]
+
+
+def test_a_renamed_column_of_a_publishers_list_is_named_in_a_finding(market, tmp_path):
+    import_files(register(tmp_path / "before.xlsx", ["G1"], mw=55))
+    header = [title.replace("Max Cap", "Maximum capacity") for title in REGISTER]
+    report = import_files(register(tmp_path / "after.xlsx", ["G1"], mw=80, header=header))
+    [finding] = [each for each in report.findings if each.field == "maximum_operating_limit"]
+    assert (finding.rule, finding.is_error) == ("file.missing-column", False)
+    assert "no column 'Max Cap (MW)'" in finding.message
+    assert "If 'Maximum capacity (MW)' is that column" in finding.message
+    assert named(report) == {"Units: Maximum capacity (MW)": 1}
 
 
 def daily_report(path):

@@ -15,7 +15,7 @@ from rest_framework.routers import SimpleRouter
 from rest_framework.utils.urls import replace_query_param
 from rest_framework.viewsets import ViewSet
 
-from marketreg.core import cim, exact_json
+from marketreg.core import cim, exact_json, spellings
 from marketreg.core.api import filters, idempotency, limits, paging
 from marketreg.core.api.errors import Stale
 from marketreg.core.api.openapi import STRING, Named, Operation, array, nullable, record, shape_of
@@ -207,8 +207,10 @@ class KindEndpoint(Endpoint):
             wanted = self.kind.comparable[self.kind.key].parse(key)
         except BadValue:
             wanted = None
-        rows = (self.visible() if queryset is None else queryset).filter(**{self.kind.key: wanted})
-        for found in rows[:1]:
+        rows = self.visible() if queryset is None else queryset
+        if self.kind.key == "mrid" and wanted:
+            wanted = spellings.as_stored(self.kind.model, wanted)
+        for found in rows.filter(**{self.kind.key: wanted})[:1]:
             return found
         raise NotFound(f"There is no {self.kind.model._meta.verbose_name} {quoted(key)}.")
 

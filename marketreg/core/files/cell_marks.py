@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +77,13 @@ class Marks:
         stated = [each.get("Target", "") for each in links if each.get("Type", "").endswith("/officeDocument")]
         parts = (self._part("", target) for target in (*stated, "xl/workbook.xml", "xl/workbook.bin"))
         return next(filter(None, parts), "")
+
+    def saved_at(self) -> datetime | None:
+        try:
+            moment = datetime.fromisoformat(self._tree("docProps/core.xml").findtext("{*}modified", "").strip())
+        except (ValueError, etree.XMLSyntaxError):
+            return None
+        return moment if moment.tzinfo and 1990 < moment.year < 3000 else None
 
     @property
     def is_binary(self) -> bool:

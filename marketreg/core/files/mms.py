@@ -68,6 +68,11 @@ def _is_header(row: Row) -> bool:
     return len(row) > 4 and _tag(row) == "I"
 
 
+def _is_of(row: Row, table: str) -> bool:
+    """A D row names its table, as the I row does."""
+    return bool(table) and len(row) > 2 and _table_name(row) == table
+
+
 def is_report(sheet: Sheet) -> bool:
     """Whether it begins as an MMS file does. In a table of records, I may be an mrid."""
     if sheet.readings:
@@ -124,6 +129,8 @@ def read(
     readers: list[tuple[str, int, _Column, dict[Any, Any]]] = []
     sieve: int | None = None
     reading, uncounted = Reading([], ()), list[Row]()
+    heading: Row = []
+    strays: list[int] = []
     for index, row in enumerate(sheet.rows()):
         tag = _tag(row)
         count += bool(tag)
@@ -131,13 +138,15 @@ def read(
             reading.count(uncounted)
             uncounted.clear()
         if tag == "I" and len(row) > 4:
-            titles = [str(title).strip().upper() for title in row]
+            titles, heading = [str(title).strip().upper() for title in row], row[1:3]
             table, width = _table_name(row), max(at for at, title in enumerate(titles) if title) + 1
             if missing := [name for name in required.get(table, ()) if name not in titles[4:]]:
                 has = ", ".join(quoted(title)[1:-1] for title in titles[4:width][:_MOST_NAMED])
                 message = f"Table {table} lacks {', '.join(missing)}. Its columns are: {has}."
                 raise Unreadable(message, sheet.at(index), "file.missing-column")
             wanted = tables.get(table, {}).items()
+            if repeated := [name for name, _ in wanted if titles[4:].count(name) > 1]:
+                raise Unreadable(f"Table {table} has {repeated[0]} twice.", sheet.at(index), "file.repeated-column")
             found = [(name, titles.index(name, 4), parser) for name, parser in wanted if name in titles[4:]]
             readers = [
                 (name, at, _Column(parser, sheet, index, at, options or ImportOptions()), {})
@@ -149,6 +158,10 @@ def read(
             reading.unwanted = f"{only[0]} other than {only[1]}" if only else ""
             if table in tables:
                 sheet.readings.append(reading)
+        elif tag not in ("C", "D", "") or (tag == "D" and row[1:3] != heading and not _is_of(row, table)):
+            strays.append(index)
+        elif not tag:
+            strays += [index] * any(map(str.strip, map(str, row)))
         elif tag == "D" and table not in tables:
             continue
         elif tag == "D" and (
@@ -162,8 +175,12 @@ def read(
             parsed, problems = _parse(row, width, readers, required.get(table, ()))
             yield table, Record(place, parsed, [problem.about(parsed.get(key), place) for problem in problems])
         elif tag == "C" and len(row) > 2 and str(row[1]).strip().upper() == "END OF REPORT":
-            footer = (index, values.parse_text(row[2]))
+            footer = (index, quoted(row[2])[1:-1].strip().removesuffix(".0"))
     reading.count(uncounted)
+    if strays:
+        more = f" Nor were {len(strays) - 1:,} more such rows." if len(strays) > 1 else ""
+        message = f"The row is not a C row, an I row, or a D row of the table above it, so it was not read.{more}"
+        findings.append(error("file.stray-row", message, place=sheet.at(strays[0])))
     if footer is None:
         findings.append(
             warning("file.footer", "There is no END OF REPORT row: it may be cut short.", place=sheet.place)

@@ -119,6 +119,7 @@ def _add_sheets(source: Source, open_book: Callable[[], workbook_reading.Book]) 
 
         return Sheet(place, rows)
 
+    source.saved_at = book.saved_at
     for title in book.titles:
         if title not in (HELP_SHEET, LISTS_SHEET):
             (source.hidden_sheets if title in book.hidden else source.sheets).append(sheet(Place(name, title)))

@@ -31,6 +31,7 @@ class ImportOptions:
     reason: str = ""
     dry_run: bool = False
     skip_invalid: bool = False
+    retire_missing: bool = False
     encoding: str | None = None
     decimal_mark: str | None = None
     date_order: str | None = None
@@ -55,6 +56,8 @@ class Report:
     # Of a dry run: the changes that its request would hold.
     proposed: list[Any] = field(default_factory=list)
     not_read: list[NotRead] = field(default_factory=list)
+    # The resources in service or planned that an earlier edition of a publisher's list held, and this one lacks.
+    missing: list[str] = field(default_factory=list)
 
     @property
     def has_errors(self) -> bool:
@@ -77,6 +80,7 @@ class Report:
         self.refused |= other.refused
         self.proposed += other.proposed
         self.not_read += other.not_read
+        self.missing += other.missing
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -86,5 +90,6 @@ class Report:
             "refused": self.refused,
             "also_created": dict(self.also_created),
             "not_read": [entry.as_json() for entry in self.not_read],
+            "missing": self.missing,
             "findings": [finding.as_json() for finding in self.findings],
         }

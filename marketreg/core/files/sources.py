@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -71,5 +72,7 @@ class Source:
     lines: int = 0
     # Any other XML has this, and no sheets.
     document: Document | None = None
+    # When a workbook says that it was last saved.
+    saved_at: datetime | None = None
     # No reader is given these.
     hidden_sheets: list[Sheet] = field(default_factory=list)

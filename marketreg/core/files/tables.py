@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
+from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from itertools import compress, filterfalse, islice, repeat, zip_longest
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from marketreg.core.files.cell_marks import Fault, Percentage
 from marketreg.core.files.cell_text import ERRORS, unguard_formula
 from marketreg.core.files.column_reader import ColumnReader
 from marketreg.core.files.options import ImportOptions, Report
-from marketreg.core.files.readings import Reading
+from marketreg.core.files.readings import Reading, title_of
 from marketreg.core.files.readings import is_empty as is_empty
 from marketreg.core.files.sources import ABSENT, Row, Sheet
 from marketreg.core.files.unreadable import Unreadable
@@ -97,8 +98,15 @@ class Table:
         key: str = "mrid",
         closed: bool = True,
         range_rule: str = "value.range",
+        expected: Iterable[str] = (),
+        null_is_link: bool = False,
     ) -> None:
-        """`closed` makes a column that is not among `columns` an error. Outside layouts have many such."""
+        """`closed` makes a column that is not among `columns` an error. Outside layouts have many such.
+
+        `expected` are the columns that every edition of such a layout has had, so that a renamed one is noticed.
+        `null_is_link` leaves it to the caller whether a link that reads NULL is blank.
+        """
+        self.null_is_link = null_is_link
         self.sheet, self.header, self.columns, self.options = sheet, header, columns, options
         self.key, self.closed, self.range_rule = key, closed, range_rule
         self.titles = sheet.head[header]
@@ -107,6 +115,20 @@ class Table:
         self.findings: list[Finding] = []
         self._counted_in_days: set[str] = set()
         self.positions = self._match_columns()
+        self.findings += self._renamed(expected)
+
+    def _renamed(self, expected: Iterable[str]) -> Iterator[Finding]:
+        known = set(self.positions.values())
+        others = [title_of(self.titles, at) for at, t in enumerate(self.titles) if at not in known and not is_empty(t)]
+        for name in expected if others else ():
+            if name not in self.positions:
+                headers = self.columns[name].headers
+                match = next((found for each in headers for found in get_close_matches(each, others, 1, 0.6)), None)
+                advice = f" If {quoted(match)} is that column, give it its old header." if match else ""
+                message = (
+                    f"There is no column {' or '.join(map(quoted, headers))}, so its values were not read.{advice}"
+                )
+                yield warning("file.missing-column", message, field=name, place=self.sheet.at(self.header))
 
     def _match_columns(self) -> dict[str, int]:
         names = names_by_header(self.columns)
@@ -287,7 +309,11 @@ class Table:
     def _reader(self, name: str, parser: cim.Member) -> Callable[[Any], Any]:
         respell = self._spellers.get(name)
 
+        keeps_null = self.null_is_link and isinstance(parser, cim.Link)
+
         def read(cell: Any) -> Any:
+            if keeps_null and isinstance(cell, str) and cell.strip().casefold() == "null":
+                return cell.strip()
             return parser.parse(self._meant(name, parser, respell, cell))
 
         def read_number(cell: Any) -> Any:

@@ -4,13 +4,14 @@ import io
 import struct
 import zipfile
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 from xml.parsers.expat import ExpatError
 
 from lxml.etree import XMLSyntaxError
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from marketreg.core.files.cell_marks import Marks
+from marketreg.core.files.cell_marks import Fault, Marks
 from marketreg.core.files.packing import xls, xlsb
 from marketreg.core.files.packing.layout import Layout, SparseRows, is_sparse
 from marketreg.core.files.packing.xml_sheets import OdsContent, XlsxSheet
@@ -24,15 +25,20 @@ FAULTS = (CalamineError, XMLSyntaxError, ExpatError, struct.error)
 class Book:
     """An xls or ODS file. The reader takes in every sheet of these at once, so they are packed beforehand."""
 
+    saved_at: datetime | None = None
+
     def __init__(self, content: bytes) -> None:
         self.content, self.reader = content, _reader(content)
         self.titles: list[str] = self.reader.sheet_names
         self.hidden = {each.name for each in self.reader.sheets_metadata if each.visible != SheetVisibleEnum.Visible}
         self.layouts: dict[str, Layout | None] = {}
+        # By sheet, the cells that hold an error, which the reader gives as empty.
+        self.errors: dict[str, xls.Errors] = {}
 
     def rows(self, place: Place) -> Iterable[Row]:
         cells, layout = _cells(self.reader, place), self.layouts.get(place.sheet or "")
-        return cells if layout is None else SparseRows(cells, layout, {}, place)
+        marked = {at: Fault(text) for at, text in self.errors.get(place.sheet or "", {}).items()}
+        return _with_marks(cells, marked) if layout is None else SparseRows(cells, layout, marked, place)
 
 
 class ExcelZip(Book):
@@ -41,6 +47,7 @@ class ExcelZip(Book):
     def __init__(self, content: bytes, archive: zipfile.ZipFile) -> None:
         super().__init__(content)
         self.archive, self.marks = archive, Marks(archive)
+        self.saved_at = self.marks.saved_at()
 
     def rows(self, place: Place) -> Iterable[Row]:
         if (path := self.marks.paths.get(place.sheet or "")) is None:
@@ -59,9 +66,10 @@ class ExcelZip(Book):
 
 
 def of_old_excel(content: bytes) -> Book:
-    packed, layouts = xls.packed(content)
+    packed, layouts, errors = xls.packed(content)
     book = Book(packed)
     book.layouts.update(zip(book.titles, layouts, strict=False))
+    book.errors.update(zip(book.titles, errors, strict=False))
     return book
 
 

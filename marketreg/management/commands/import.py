@@ -21,6 +21,7 @@ from marketreg.workbench.models import SavedMapping
 
 WARNINGS_SHOWN_PER_RULE = 20
 NOT_READ_SHOWN_PER_LINE = 100
+MISSING_SHOWN = 100
 OTHER_HEADERS = (
     "Name each column for its field, with figures in that field's unit: `marketreg export generators --format xlsx"
     " --output FILE` writes a template. Or map your own headers under Import in the browser, and give --mapping."
@@ -42,6 +43,9 @@ class Command(ProductCommand):
         parser.add_argument("--reason", default="", help="Why. With a new one, a file that comes again applies.")
         parser.add_argument("--dry-run", action="store_true", help="Report, and store nothing.")
         parser.add_argument("--skip-invalid", action="store_true", help="Take the good rows of a file with errors.")
+        parser.add_argument(
+            "--retire-missing", action="store_true", help="Decommission the units that a publisher's list has dropped."
+        )
         parser.add_argument("--json", action="store_true", help="Print only the report, as JSON.")
         parser.add_argument("--encoding", help="The code page of a text file that is not Unicode, such as cp1250.")
         parser.add_argument(
@@ -72,14 +76,17 @@ class Command(ProductCommand):
             effective_until=self.time_option(options, "effective_until"),
             decimal_mark={"point": ".", "comma": ","}.get(options["decimal"]),
             progress=self.progress,
-            **{name: options[name] for name in ("reason", "dry_run", "skip_invalid", "encoding", "date_order")},
+            **{
+                name: options[name]
+                for name in ("reason", "dry_run", "skip_invalid", "retire_missing", "encoding", "date_order")
+            },
         )
         paths = options["files"]
         report = saved.import_paths(paths, chosen, mapping) if mapping else importing.import_paths(paths, chosen)
         if options["json"]:
             self.stdout.write(exact_json.dumps(report.as_json()).decode())
         else:
-            self._describe(report, dry_run=chosen.dry_run)
+            self._describe(report, chosen)
         if report.has_errors:
             sys.exit(1)
 
@@ -95,7 +102,7 @@ class Command(ProductCommand):
             raise WrongCall(f"There is no mapping {name!r}.{hint} Save one under Import in the browser.")
         return found[0]
 
-    def _describe(self, report: Report, *, dry_run: bool) -> None:
+    def _describe(self, report: Report, chosen: ImportOptions) -> None:
         seen: Counter[str] = Counter()
         errors = [finding for finding in report.findings if finding.is_error]
         shown = chosen_findings(errors)
@@ -119,9 +126,13 @@ class Command(ProductCommand):
         for kind, mrids in report.also_created.items():
             more = f" and {len(mrids) - 10:,} more" if len(mrids) > 10 else ""
             self.stdout.write(f"New {kind}: {', '.join(mrids[:10])}{more}")
+        if missing := report.missing:
+            more = f" and {len(missing) - MISSING_SHOWN:,} more" if len(missing) > MISSING_SHOWN else ""
+            advice = "" if chosen.retire_missing else " To decommission them, give --retire-missing."
+            self.stdout.write(f"Missing from this edition: {', '.join(missing[:MISSING_SHOWN])}{more}.{advice}")
         counts = (f"{count:,} {outcome}" for outcome, count in report.outcomes.items())
         self.stdout.write(f"{', '.join(counts)}.")
-        if dry_run:
+        if chosen.dry_run:
             self.stdout.write("This was a dry run: nothing was stored.")
         elif report.change_request:
             self.stdout.write(f"Change request {report.change_request} waits for approval.")

@@ -59,6 +59,12 @@ def members() -> dict[str, cim.Member]:
         encoding=cim.Choice(None, "Blank: as the text shows.", choices=list(ENCODINGS.items())),
         decimal=cim.Choice(None, "Blank: as the cells show.", choices=marks, verbose_name="decimal mark"),
         date_order=cim.Choice(None, "For dates like 03/04/2026.", choices=orders, verbose_name="order of dates"),
+        retire_missing=cim.Choice(
+            None,
+            "Blank: leave them as they are.",
+            choices=[("retire", "Decommission them")],
+            verbose_name="missing units",
+        ),
     )
 
 
@@ -72,6 +78,7 @@ def as_import_options(typed: Mapping[str, str], **more: Any) -> ImportOptions:
         encoding=values["encoding"],
         decimal_mark={"point": ".", "comma": ","}.get(values["decimal"]),
         date_order=values["date_order"],
+        retire_missing=bool(values["retire_missing"]),
         **more,
     )
 

@@ -117,6 +117,7 @@ def detail(request: HttpRequest, number: int) -> HttpResponse:
         understood=[column for column in columns if not column["open_question"]],
         options=list(map(form.row, options.OF_LAYOUT)),
         has_options=any(upload.options.get(name) for name in options.OF_LAYOUT),
+        retire_missing=form.row("retire_missing"),
         save_as=form.row("save_as"),
         terms=[form.row(name, form="import") for name in TERMS],
         page=changes,

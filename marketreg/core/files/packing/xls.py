@@ -7,27 +7,34 @@ from marketreg.core.files.packing.layout import Area, Layout, is_sparse
 
 _END, _PASSWORD, _SHEET, _DIMENSIONS, _RUN_OF_NUMBERS = 0x0A, 0x2F, 0x85, 0x200, 0xBD
 _FILLED_CELLS = {0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E, _RUN_OF_NUMBERS}
+_FORMULA, _YES_NO_OR_ERROR = 0x06, 0x205
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 _LAST_SECTOR = 0xFFFFFFFA
 _SMALL_SECTOR, _SMALL_STREAM = 64, 4096
 
 
-def packed(content: bytes) -> tuple[bytes, list[Layout | None]]:
-    """The file, and the layout of each sheet in order; None for one that is left as it was."""
+# By row and column from 0, what each cell that holds an error shows.
+Errors = dict[tuple[int, int], str]
+
+
+def packed(content: bytes) -> tuple[bytes, list[Layout | None], list[Errors]]:
+    """The file, and the layout and errors of each sheet in order. One that is left as it was has no layout."""
     file = bytearray(content)
     pieces = _workbook_stream(memoryview(file))
     stream = bytearray().join(pieces)
     heading = list(_records(stream, 0))
     if any(kind == _PASSWORD for kind, _, _ in heading):
-        return content, []
+        return content, [], []
     starts = [struct.unpack_from("<I", stream, at)[0] for kind, at, _ in heading if kind == _SHEET]
     if len(set(starts)) < len(starts):
         raise ValueError("two sheets have the same cells")
+    errors = [dict(_errors(stream, start)) for start in starts]
     layouts = [_pack_sheet(stream, start, len(starts)) for start in starts]
     at = 0
     for piece in pieces:
         piece[:] = stream[at : at + len(piece)]
         at += len(piece)
-    return bytes(file), layouts
+    return bytes(file), layouts, errors
 
 
 def _records(stream: bytearray, at: int) -> Iterator[tuple[int, int, int]]:
@@ -38,6 +45,19 @@ def _records(stream: bytearray, at: int) -> Iterator[tuple[int, int, int]]:
             return
         yield kind, at + 4, size
         at += 4 + size
+
+
+def _errors(stream: bytearray, start: int) -> Iterator[tuple[tuple[int, int], str]]:
+    for kind, at, _ in _records(stream, start):
+        if kind == _YES_NO_OR_ERROR:
+            row, column, code, is_error = struct.unpack_from("<HH2xBB", stream, at)
+        elif kind == _FORMULA:
+            row, column, sort, code, mark = struct.unpack_from("<HH2xBxB3xH", stream, at)
+            is_error = (sort, mark) == (2, 0xFFFF)
+        else:
+            continue
+        if is_error:
+            yield (row, column), _ERRORS.get(code, "an error")
 
 
 def _pack_sheet(stream: bytearray, start: int, sheets: int) -> Layout | None:
