@@ -1,9 +1,13 @@
-"""Rules: small pure functions with a stable id and a severity."""
+"""Rules: small pure functions with a stable id and a severity. Rules and formulas declare the attributes they use.
+
+In `uses`, a bare name is a member of a registration: `min_on_time`. Any other begins with its model:
+`GeneratingBid.up_time_max`, `LoadBid.min_load`, `DotInstruction.spin_reserve`.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from marketreg.core.findings import Finding, Severity
 
@@ -14,6 +18,7 @@ class Problem(NamedTuple):
 
 
 Check = Callable[..., Iterable[Problem]]
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Rule:
     id: str
     severity: Severity
     check: Check
+    uses: tuple[str, ...] = ()
 
     @property
     def statement(self) -> str:
@@ -40,9 +46,9 @@ class RuleBook:
         self.rules: list[Rule] = []
         RuleBook.all.append(self)
 
-    def rule(self, rule_id: str, severity: Severity) -> Callable[[Check], Rule]:
+    def rule(self, rule_id: str, severity: Severity, uses: Iterable[str] = ()) -> Callable[[Check], Rule]:
         def enter(check: Check) -> Rule:
-            self.rules.append(Rule(rule_id, severity, check))
+            self.rules.append(Rule(rule_id, severity, check, tuple(uses)))
             return self.rules[-1]
 
         return enter
@@ -53,6 +59,27 @@ class RuleBook:
             for rule in self.rules
             for field, message in rule.check(*subject)
         ]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A function that works something out from attributes. Several may share a name."""
+
+    all: ClassVar[list["Formula"]] = []
+
+    name: str
+    function: Callable[..., Any]
+    uses: tuple[str, ...]
+
+
+def formula(name: str, uses: Iterable[str]) -> Callable[[F], F]:
+    """Declare what a function uses, and leave it as it is. `name` is a few plain words, such as "default bids"."""
+
+    def enter(function: F) -> F:
+        Formula.all.append(Formula(name, function, tuple(uses)))
+        return function
+
+    return enter
 
 
 def exceeds(value: Decimal | int | None, limit: Decimal | int | None) -> bool:
