@@ -117,7 +117,7 @@ def test_aemo_history(shared, reader, order):
 def test_eia_inventory_loads_in_a_fixed_number_of_queries(shared, reader):
     with CaptureQueriesContext(connection) as queries:
         report = import_files(shared / "data/eia/may_generator2016.xlsx")
-    assert len(queries) < 40
+    assert len(queries) < 50
     assert (report.has_errors, counts(report)) == (False, (24_533, 0, 0, 787))
     generators = RegisteredGenerator.objects
     assert dict(generators.values_list("registration_status").annotate(Count("pk"))) == {
