@@ -50,6 +50,16 @@ class BidMarket(DatedSetting):
     default_bid_adder = models.DecimalField(
         "default bid adder (%)", max_digits=5, decimal_places=2, default=10, validators=[MinValueValidator(0)]
     )
+    commitment_cost_limit = models.DecimalField(
+        "commitment cost limit (%)",
+        max_digits=6,
+        decimal_places=2,
+        default=125,
+        blank=True,
+        null=True,
+        validators=[MinValueValidator(100)],
+        help_text="Start-up and no-load costs above this share of the default bid's must be verified. Blank: no limit.",
+    )
 
     class Meta(DatedSetting.Meta):
         verbose_name = "market and gate"
