@@ -5,7 +5,8 @@ The web server calls this on a thread for each request. Those threads only wait,
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from datetime import UTC, datetime
 from typing import Any
@@ -22,6 +23,7 @@ from marketreg.operating.receiving import bodies
 from marketreg.operating.receiving.threads import Threads, TooManyWaiting, Work, work_of
 
 SECONDS_FOR_A_PROBE = 3
+SECONDS_TO_SEND = 0.2
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,12 @@ class Reception:
                 return self._threads.submit(work_of(path, size), lambda: self._run(environ, start_response)).result()
         except bodies.Incomplete:
             response = refusal(WSGIRequest(environ), 400, "The body ended early. Send the request again.")
+        except bodies.TooSlow:
+            log.warning("A request for %s was ended, as its body came too slowly.", path)
+            response = refusal(WSGIRequest(environ), 408, "The body came too slowly. Send the request again.")
+            return _hang_up(response, start_response)
+        except bodies.NoLength:
+            response = refusal(WSGIRequest(environ), 411, "A form must be sent with a Content-Length.")
         except (bodies.NoRoom, TooManyWaiting) as fault:
             log.warning("A request for %s was turned away: %r", path, fault.__cause__ or fault)
             detail = "The server has no room for another waiting request. Try again in 5 s."
@@ -84,3 +92,15 @@ def _check_database() -> str | None:
 def _send(response: HttpResponse, start_response: StartResponse) -> list[bytes]:
     start_response(f"{response.status_code} {response.reason_phrase}", list(response.items()))
     return [response.content]
+
+
+def _hang_up(response: HttpResponse, start_response: StartResponse) -> Iterator[bytes]:
+    """The web server keeps a connection open while its body is awaited, unless the answer ends short of its length."""
+
+    def one_byte_short() -> Iterator[bytes]:
+        yield response.content
+        time.sleep(SECONDS_TO_SEND)
+
+    response["Connection"], response["Content-Length"] = "close", len(response.content) + 1
+    _send(response, start_response)
+    return one_byte_short()
