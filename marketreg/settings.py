@@ -60,10 +60,11 @@ def _outside(name: str) -> dict[str, Any] | None:
     database["HOST"] = unquote(database["HOST"])
     # Without these, a machine that has vanished holds its callers for many minutes.
     patience = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-    return database | {"OPTIONS": patience | database.get("OPTIONS", {})}
+    return database | {"ENGINE": "marketreg.core.outside", "OPTIONS": patience | database.get("OPTIONS", {})}
 
 
 SECRET_KEY = env.str("MARKETREG_SECRET_KEY", "") or _stored_secret_key()
+SECRET_KEY_IS_GENERATED = not env.str("MARKETREG_SECRET_KEY", "")
 DEBUG = env.bool("MARKETREG_DEBUG", False)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.list("MARKETREG_ALLOWED_HOSTS", default=[])]
 if _https := env.bool("MARKETREG_HTTPS", False):
@@ -76,6 +77,7 @@ RATE_LIMIT = _count("MARKETREG_RATE_LIMIT", 60_000)
 ANONYMOUS_RATE_LIMIT = _count("MARKETREG_ANONYMOUS_RATE_LIMIT", 1200)
 WEBHOOK_NETWORKS = _networks("MARKETREG_WEBHOOK_NETWORKS")
 WEB_THREADS = _count("MARKETREG_THREADS", 4, least=1)
+BODY_SECONDS = _count("MARKETREG_BODY_SECONDS", 20, least=1)
 
 DATABASES: dict[str, dict[str, Any]] = {
     "default": _outside("DATABASE_URL")
@@ -138,6 +140,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "marketreg.operating.health.probes",
     "marketreg.operating.tracing.trace",
+    "marketreg.operating.access.proxies.known_hosts",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "marketreg.operating.access.limits.body_limit",
@@ -177,6 +180,7 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 12}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
+CSRF_FAILURE_VIEW = "marketreg.operating.access.proxies.refused"
 LOGIN_URL = "admin:login"
 LOGIN_REDIRECT_URL = "admin:index"
 SESSION_COOKIE_AGE = 12 * 3600
@@ -196,6 +200,7 @@ ACCOUNT_RATE_LIMITS = {"login_failed": f"{AXES_FAILURE_LIMIT}/{AXES_COOLOFF_TIME
 MFA_TOTP_ISSUER = "marketreg"
 MFA_TOTP_TOLERANCE = 1
 SOCIALACCOUNT_ADAPTER = "marketreg.operating.access.adapters.SingleSignOn"
+OIDC_TRUST_EMAIL = env.bool("MARKETREG_OIDC_TRUST_EMAIL", False)
 if _issuer := env.str("MARKETREG_OIDC_ISSUER", ""):
     _provider = {
         "provider_id": "oidc",

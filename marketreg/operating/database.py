@@ -11,6 +11,7 @@ from django.db import DEFAULT_DB_ALIAS, connections, transaction
 from marketreg.operating.audit import triggers as audit
 from marketreg.operating.feed import reference
 from marketreg.operating.models import AuditEntry, Metric, RateCount
+from marketreg.operating.recovery import numbering
 
 # Row triggers do not fire on TRUNCATE. Tests, which empty every table between them, set the option.
 REFUSE_TRUNCATE = """
@@ -39,6 +40,7 @@ def equip(using: str = DEFAULT_DB_ALIAS, plan: Any = None, **_: Any) -> None:
     tables = set(connection.introspection.table_names())
     if AuditEntry._meta.db_table not in tables:
         return
+    numbering.keep_above_floor(using)
     call_command("createcachetable", database=using, verbosity=0)
     statements = [REFUSE_TRUNCATE, audit.FUNCTIONS, reference.FUNCTION]
     statements += [f"ALTER TABLE {model._meta.db_table} SET UNLOGGED" for model in (Metric, RateCount)]

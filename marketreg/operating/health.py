@@ -2,7 +2,8 @@
 
 from functools import cache
 
-from django.db import Error, connection
+import psycopg
+from django.db import Error, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -12,6 +13,13 @@ from marketreg.core.middleware import Handler
 # Whether each needs the database.
 PROBES = {"/livez": False, "/readyz": True, "/healthz": True}
 NO_ANSWER = "the database does not answer"
+DISK_FULL = "the database's disk is full"
+_STANDING = "SELECT pg_is_in_recovery(), current_setting('transaction_read_only')::boolean"
+# A small write can fit in a page that the disk already has. These rows overflow into a new file of about 300 kB, beside
+# the tables, and leave nothing behind.
+_FILL_A_FILE = """
+SET LOCAL work_mem = '64kB'; SET LOCAL temp_tablespaces = ''; SELECT count(*) FROM generate_series(1, 20000)
+"""
 
 
 @cache
@@ -19,12 +27,29 @@ def _migrations() -> frozenset[tuple[str, str]]:
     return frozenset(MigrationLoader(None).graph.leaf_nodes())
 
 
+def why_unwritable() -> str | None:
+    try:
+        with transaction.atomic(), connection.cursor() as cursor:
+            cursor.execute(_STANDING)
+            is_standby, is_read_only = cursor.fetchone()
+            if is_standby or is_read_only:
+                return f"the database is {'a standby' if is_standby else 'read-only'}, and takes no writes"
+            cursor.execute(_FILL_A_FILE)
+            # Within another transaction, the settings would otherwise stay.
+            transaction.set_rollback(True)
+    except Error as fault:
+        if isinstance(fault.__cause__, psycopg.errors.DiskFull):
+            return DISK_FULL
+        # A `temp_file_limit` may forbid the file, which says nothing of the disk.
+        if not isinstance(fault.__cause__, psycopg.errors.ConfigurationLimitExceeded):
+            raise
+    return None
+
+
 def unreadiness() -> str | None:
     try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_is_in_recovery()")
-            if cursor.fetchone()[0]:
-                return "the database is a standby, and takes no writes"
+        if fault := why_unwritable():
+            return fault
         applied = set(MigrationRecorder.Migration.objects.values_list("app", "name"))
     except Error:
         return NO_ANSWER

@@ -10,8 +10,9 @@ from contextlib import suppress
 from typing import Any
 
 from django.db import connection, connections
-from procrastinate import App, BaseRetryStrategy, JobContext, RetryDecision
+from procrastinate import App, BaseRetryStrategy, JobContext, PsycopgConnector, RetryDecision
 from procrastinate.contrib.django import app
+from procrastinate.contrib.django.utils import connector_params
 from procrastinate.exceptions import ConnectorException, UniqueViolation
 from procrastinate.jobs import DEFAULT_QUEUE, Job, Status
 from procrastinate.worker import Worker
@@ -19,6 +20,7 @@ from procrastinate.worker import Worker
 from marketreg.core import priority
 from marketreg.core.refusals import is_outage
 from marketreg.core.tasks import BULK_QUEUE
+from marketreg.operating import failed_jobs
 from marketreg.operating.webhooks import deliveries
 
 SECONDS_BETWEEN_HEARTBEATS = 5
@@ -27,6 +29,8 @@ SECONDS_TO_STALL = 30
 MOST_TAKEOVERS = 5
 SENDERS = 4
 JOBS_AT_ONCE = {DEFAULT_QUEUE: 2, BULK_QUEUE: 2}
+# LISTEN needs a session of its own, so behind a pooler the worker asks for jobs each second.
+WHEN_POOLED = {"listen_notify": False, "fetch_job_polling_interval": 1}
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +85,22 @@ async def _with_heartbeat(call_next: Callable[[], Awaitable[Any]], context: JobC
         beating.cancel()
 
 
+def _keep_cause(job: int, fault: Exception) -> None:
+    try:
+        failed_jobs.keep_cause(job, fault)
+    finally:
+        connections.close_all()
+
+
+async def _keeping_cause(call_next: Callable[[], Awaitable[Any]], context: JobContext, worker: Worker) -> Any:
+    try:
+        return await call_next()
+    except Exception as fault:
+        if context.job.id is not None:
+            await asyncio.to_thread(_keep_cause, context.job.id, fault)
+        raise
+
+
 def _giving_way(call_next: Callable[[], Any], context: JobContext, worker: Worker) -> Any:
     """On a thread of its own, since the usual ones also generate bids, and a priority cannot be raised again."""
 
@@ -95,8 +115,9 @@ def _giving_way(call_next: Callable[[], Any], context: JobContext, worker: Worke
         return thread.submit(work).result()
 
 
-async def _work(jobs: App, stop: threading.Event) -> None:
+async def _work(jobs: App, stop: threading.Event, *, is_pooled: bool) -> None:
     own_options: dict[str, Any] = {BULK_QUEUE: {"task_middleware": [_giving_way]}}
+    waking: dict[str, Any] = WHEN_POOLED if is_pooled else {}
     async with jobs.open_async():
         running = [
             asyncio.create_task(
@@ -107,7 +128,8 @@ async def _work(jobs: App, stop: threading.Event) -> None:
                     delete_jobs="successful",
                     update_heartbeat_interval=SECONDS_BETWEEN_HEARTBEATS,
                     stalled_worker_timeout=SECONDS_TO_STALL,
-                    worker_middleware=[_with_heartbeat],
+                    worker_middleware=[_with_heartbeat, _keeping_cause],
+                    **waking,
                     **own_options.get(queue, {}),
                 )
             )
@@ -126,6 +148,14 @@ async def _work(jobs: App, stop: threading.Event) -> None:
                     raise outcome
 
 
+def _is_pooled() -> bool:
+    try:
+        connection.ensure_connection()
+        return getattr(connection, "is_pooled", False)
+    finally:
+        connection.close()
+
+
 def run() -> None:
     """Until it is told to stop. It outlasts a database that goes away."""
     stop = threading.Event()
@@ -137,8 +167,10 @@ def run() -> None:
         threading.Thread(target=_repeat, args=(step, stop), daemon=True).start()
     while not stop.is_set():
         try:
-            with app.replace_connector(app.connector.get_worker_connector()) as jobs:  # type: ignore[attr-defined]
-                asyncio.run(_work(jobs, stop))
+            is_pooled = _is_pooled()
+            parameters = connector_params() | ({"prepare_threshold": None} if is_pooled else {})
+            with app.replace_connector(PsycopgConnector(kwargs=parameters)) as jobs:
+                asyncio.run(_work(jobs, stop, is_pooled=is_pooled))
         except Exception as fault:
             if not is_outage(fault):
                 raise

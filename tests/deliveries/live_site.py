@@ -28,9 +28,9 @@ print(json.dumps(accounts))
 
 
 class Site:
-    def __init__(self, folder, database, **environment):
+    def __init__(self, folder, database, url=None, **environment):
         self.folder, self.database = folder, database
-        self.environment = {"DATABASE_URL": database.create(), "MARKETREG_SECRET_KEY": secrets.token_urlsafe(50)}
+        self.environment = {"DATABASE_URL": url or database.create(), "MARKETREG_SECRET_KEY": secrets.token_urlsafe(50)}
         self.here = Installation(folder / "home", **self.environment, **environment)
         self.here.run("init", "--preset", "nem")
         (folder / "fleet.csv").write_text(FLEET)

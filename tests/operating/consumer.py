@@ -11,6 +11,9 @@ from tests.clients import Api
 class Remote(Api):
     """The API of a real server."""
 
+    # To trust, where it is reached over TLS.
+    certificate = True
+
     def __init__(self, server, token):
         self.address, self.token = server.address, token
 
@@ -18,7 +21,7 @@ class Remote(Api):
         address = path if path.startswith("http") else f"{self.address}/api/v1/{path}"
         headers = {"Authorization": f"Bearer {self.token}", **(headers or {})}
         with requests.Session() as session:
-            session.trust_env = False
+            session.trust_env, session.verify = False, self.certificate
             return session.request(method, address, params=query, json=body, headers=headers, timeout=90)
 
 

@@ -2,8 +2,10 @@
 
 import json
 import zipfile
+from pathlib import Path
 
 import pytest
+from django.core.management import call_command
 
 from marketreg.core.findings import Refused
 from marketreg.operating.recovery import archive, backup, restore
@@ -61,3 +63,21 @@ def test_a_backup_replaces_no_file_of_another_sort(market, tmp_path):
         with pytest.raises(Refused, match="is not a backup"):
             backup.write(path)
         assert path.read_bytes() == content
+
+
+def test_a_backup_that_is_sent_to_a_file_opened_for_appending_is_whole(market, tmp_path):
+    with (tmp_path / "backup").open("ab") as file:
+        assert backup.send(file.fileno()) > 0
+    assert zipfile.ZipFile(tmp_path / "backup").testzip() is None
+
+
+def test_an_export_keeps_the_earlier_files_permissions_and_links(market, tmp_path):
+    Pnode.objects.create(mrid="NEW")
+    for name, link in (("soft", Path.symlink_to), ("hard", Path.hardlink_to)):
+        (path := tmp_path / f"{name}.csv").write_text("old" * 1000)
+        path.chmod(0o640)
+        link(tmp_path / name, path)
+        call_command("export", "pnodes", output=tmp_path / name)
+        assert "NEW" in path.read_text() and "old" not in path.read_text()
+        assert path.stat().st_mode & 0o777 == 0o640
+    assert len(list(tmp_path.iterdir())) == 4

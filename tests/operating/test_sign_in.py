@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 import requests
 from axes.models import AccessAttempt
+from django.core.management import call_command
 from django.db.models import F
 from django.test import Client
 
@@ -109,6 +110,28 @@ def test_five_wrong_codes_shut_out_the_right_one(registrar):
     assert [with_code(typed) for typed in [*["wrong"] * 5, code(secret)]] == [None] * 6
 
 
+@pytest.mark.parametrize("by_command", [False, True])
+def test_unlocking_a_user_unlocks_their_codes(registrar, boss, by_command):
+    secret = set_up_codes()
+    assert [with_code(typed) for typed in [*["wrong"] * 5, code(secret)]] == [None] * 6
+    act_on(boss, "unlock", boss)
+    assert with_code(code(secret)) is None
+    if by_command:
+        call_command("axes_reset_username", "registrar")
+    else:
+        act_on(registrar, "unlock", boss)
+    assert with_code(code(secret)) == "registrar"
+
+
+@pytest.mark.parametrize(
+    ("host", "advice"), [("127.0.0.1:8000", "proxy_set_header Host"), ("localhost", "X-Forwarded-Proto")]
+)
+def test_a_form_that_a_proxy_has_spoilt_is_refused_with_the_cause_in_the_log(market, caplog, host, advice):
+    client = Client(enforce_csrf_checks=True, headers={"Host": host, "Origin": "https://localhost"})
+    assert client.post("/admin/login/").status_code == 403
+    assert "Origin checking failed" in caplog.text and advice in caplog.text
+
+
 @pytest.fixture(scope="module")
 def running_provider():
     with Provider() as running:
@@ -128,6 +151,7 @@ def provider(running_provider, settings, market, monkeypatch):
 
 def single_sign_on(provider, tamper=lambda address: address, **claims):
     provider.claims = {"sub": "17", "email": "registrar@operator.example", "email_verified": True} | claims
+    provider.claims = {name: value for name, value in provider.claims.items() if value is not None}
     client = Client()
     assert "Continue with the operator" in client.get("/admin/login/").text
     back = requests.get(client.post("/account/oidc/login/").url, allow_redirects=False, timeout=30).headers["Location"]
@@ -152,6 +176,15 @@ def test_single_sign_on_makes_no_account_and_trusts_nothing_unproved(provider):
     provider.audience = "another client"
     assert single_sign_on(provider) == (401, None)
     assert User.objects.count() == 1
+
+
+def test_a_setting_trusts_the_addresses_of_an_issuer_that_does_not_mark_them(provider, settings):
+    assert single_sign_on(provider, email_verified=None) == (403, None)
+    settings.OIDC_TRUST_EMAIL = True
+    assert single_sign_on(provider, email_verified=False) == (403, None)
+    assert single_sign_on(provider, email_verified=None, email=None) == (403, None)
+    assert single_sign_on(provider, email_verified=None) == (302, "registrar")
+    assert single_sign_on(provider, email_verified=None, sub="someone else") == (403, None)
 
 
 def test_single_sign_on_still_asks_for_a_code(provider):

@@ -7,7 +7,7 @@ from allauth.mfa.recovery_codes.internal.auth import RecoveryCodes
 from allauth.mfa.totp.internal.auth import TOTP, generate_totp_secret
 from django.contrib.contenttypes.models import ContentType
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db import models
+from django.db import connection, models
 from django.utils import timezone
 
 from marketreg.core.models import Role
@@ -57,6 +57,20 @@ def any_row(model):
     return model._base_manager.create(**values)
 
 
+def failed_job(task="marketreg.core.tasks.forget_expired", queueing_lock=None):
+    """Its id."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "INSERT INTO procrastinate_jobs (queue_name, task_name, queueing_lock) VALUES ('default', %s, %s)"
+            " RETURNING id",
+            [task, queueing_lock],
+        )
+        [job] = cursor.fetchone()
+        for status in ("doing", "failed"):
+            cursor.execute("UPDATE procrastinate_jobs SET status = %s, attempts = 5 WHERE id = %s", [status, job])
+    return job
+
+
 class World:
     def __init__(self):
         owner = registry.SchedulingCoordinator.objects.create(mrid=OWNER)
@@ -80,6 +94,7 @@ class World:
         self._dispatch()
         self._plan_outage()
         order.publish()
+        failed_job()
         self.places = self._places()
 
     def _places(self):

@@ -3,15 +3,18 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from django.core.management.base import CommandError, CommandParser
+from xlsxwriter.exceptions import FileCreateError
 
+from marketreg.core import replica
 from marketreg.core.files.rdf.writing import write_rdf
 from marketreg.core.files.writers import WRITERS, formats_of
 from marketreg.core.kinds import KINDS
 from marketreg.core.senders import OPERATOR
 from marketreg.management.base import ProductCommand, WrongCall
+from marketreg.management.output import put
 
 
 class Command(ProductCommand):
@@ -37,15 +40,26 @@ class Command(ProductCommand):
         if output is None and form == "xlsx" and sys.stdout.isatty():
             raise WrongCall("A workbook cannot be shown in a terminal. Give --output FILE.")
         # Written aside first, so that an export which fails leaves an earlier file of that name whole.
-        with tempfile.TemporaryFile() as draft:
-            write(kind, kind.stream(kind.visible(OPERATOR, **clocks)), draft)
-            draft.seek(0)
+        try:
+            with tempfile.TemporaryFile() as draft:
+                with replica.one_moment():
+                    write(kind, kind.stream(kind.visible(OPERATOR, **clocks)), draft)
+                draft.seek(0)
+                self._hand_over(draft, output)
+        except BrokenPipeError:
+            raise
+        except (OSError, FileCreateError) as cause:
+            where = tempfile.gettempdir()
+            raise CommandError(f"Cannot draft the export in {where}: {cause}. Set TMPDIR to another folder.") from None
+
+    def _hand_over(self, draft: IO[bytes], output: Path | None) -> None:
+        try:
             if output is None:
                 shutil.copyfileobj(draft, sys.stdout.buffer)
                 sys.stdout.buffer.flush()
-                return
-            try:
-                with output.open("wb") as file:
-                    shutil.copyfileobj(draft, file)
-            except OSError as cause:
-                raise CommandError(f"Cannot write {output}: {cause.strerror}.") from None
+            else:
+                put(draft, output)
+        except OSError as cause:
+            if output is None and isinstance(cause, BrokenPipeError):
+                raise
+            raise CommandError(f"Cannot write {output or 'to standard output'}: {cause.strerror}.") from None

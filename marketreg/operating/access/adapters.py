@@ -6,6 +6,7 @@ from allauth.account.adapter import DefaultAccountAdapter
 from allauth.core.exceptions import ImmediateHttpResponse
 from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
 from allauth.socialaccount.models import SocialAccount, SocialLogin
+from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 
 from marketreg.core.models import User
@@ -31,13 +32,19 @@ class Accounts(DefaultAccountAdapter):
         return refusal(request, 403, "This account is not active.")
 
 
+def _says_whether_verified(sociallogin: SocialLogin) -> bool:
+    claims = sociallogin.account.extra_data
+    return any("email_verified" in (claims.get(source) or {}) for source in ("id_token", "userinfo"))
+
+
 class SingleSignOn(DefaultSocialAccountAdapter):
     def pre_social_login(self, request: HttpRequest, sociallogin: SocialLogin) -> None:
         """The first time, a verified e-mail address finds the account. After that, the provider's own id does."""
         sociallogin.state["process"] = "login"
         if sociallogin.is_existing:
             return
-        verified = [address.email for address in sociallogin.email_addresses if address.verified]
+        is_trusted = settings.OIDC_TRUST_EMAIL and not _says_whether_verified(sociallogin)
+        verified = [address.email for address in sociallogin.email_addresses if address.verified or is_trusted]
         users = list(User.objects.filter(email__iexact=verified[0], is_active=True)) if verified else []
         if len(users) != 1 or SocialAccount.objects.filter(user=users[0]).exists():
             note("sign-in failed", "single sign-on", sociallogin.account.uid, verified_addresses=verified)

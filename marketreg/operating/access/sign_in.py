@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any
 
 from allauth.account.utils import perform_login
+from allauth.core import ratelimit
 from allauth.socialaccount.adapter import get_adapter
 from axes.utils import reset
 from django.conf import settings
@@ -63,6 +64,8 @@ def locked_out(request: HttpRequest, *_: Any) -> HttpResponse:
 
 def unlock(user: User) -> None:
     reset(username=user.username)
+    # allauth counts wrong codes under this key, whatever request brought them.
+    ratelimit.clear(HttpRequest(), action="login_failed", key=f"mfa-auth-user-{user.pk}")
     note("unlocked", "user", user)
 
 

@@ -1,7 +1,7 @@
-"""Pages for the audit log, tokens and webhooks."""
+"""Pages for the audit log, tokens, webhooks and failed jobs."""
 
 from marketreg.core.admin import sidebar
-from marketreg.operating.admin import accounts, audit, tokens, webhooks  # noqa: F401 (they register their pages)
-from marketreg.operating.models import AuditEntry, Delivery, Token, Webhook
+from marketreg.operating.admin import accounts, audit, jobs, tokens, webhooks  # noqa: F401 (they register their pages)
+from marketreg.operating.models import AuditEntry, Delivery, FailedJob, Token, Webhook
 
-sidebar.add("Operations", 95, dict.fromkeys([AuditEntry, Token, Webhook, Delivery]), collapsed=True)
+sidebar.add("Operations", 95, dict.fromkeys([AuditEntry, Token, Webhook, Delivery, FailedJob]), collapsed=True)

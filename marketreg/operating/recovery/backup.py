@@ -1,24 +1,29 @@
 """Writes the whole installation as it stood at one moment, while others go on writing."""
 
+import io
+import logging
 import os
 import tempfile
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import orjson
 from django.contrib.sessions.models import Session
-from django.db import connection
+from django.db import OperationalError, connection
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
-from psycopg import sql
+from psycopg import errors, sql
 
 from marketreg.core import replica
 from marketreg.core.findings import Refused
+from marketreg.operating import health
 from marketreg.operating.audit.log import note
 from marketreg.operating.feed import order
 from marketreg.operating.recovery import archive
+
+log = logging.getLogger(__name__)
 
 
 def write(path: Path) -> int:
@@ -31,8 +36,7 @@ def write(path: Path) -> int:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
             draft = Path(folder) / "draft"
             draft.touch(0o600)
-            note("began a backup", "installation", file=str(path.absolute()))
-            order.publish()
+            _begin(str(path.absolute()))
             with draft.open("wb") as file:
                 rows = _write(file)
                 file.flush()
@@ -43,6 +47,45 @@ def write(path: Path) -> int:
     return rows
 
 
+class _Onward(io.RawIOBase):
+    """A stream that cannot seek. ZIP would go back to fill in sizes, which spoils a file that was opened to append."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, content: Any) -> int:
+        rest = memoryview(content)
+        while rest:
+            rest = rest[os.write(self._descriptor, rest) :]
+        return len(content)
+
+
+def send(descriptor: int) -> int:
+    """Writes to a pipe, with no copy on any disk. The manifest comes last, so what is cut short cannot be restored."""
+    _begin("standard output")
+    try:
+        return _write(_Onward(descriptor))
+    except OSError as cause:
+        raise Refused(f"Cannot write the backup to standard output: {cause.strerror}. It is not whole.") from None
+
+
+def _begin(file: str) -> None:
+    """A backup is most wanted when the database can store nothing, so it does without its own writes then."""
+    try:
+        if not (fault := health.why_unwritable()):
+            note("began a backup", "installation", file=file)
+            order.publish()
+    except OperationalError as cause:
+        if not isinstance(cause.__cause__, errors.DiskFull):
+            raise
+        fault = health.DISK_FULL
+    if fault:
+        log.warning("The audit log may lack this backup, since %s.", fault)
+
+
 def _is_backup(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as bundle:
@@ -51,7 +94,7 @@ def _is_backup(path: Path) -> bool:
         return False
 
 
-def _write(file: IO[bytes]) -> int:
+def _write(file: Any) -> int:
     with (
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle,
         replica.one_moment(),

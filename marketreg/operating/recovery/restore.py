@@ -1,13 +1,14 @@
 """Replaces an installation's data with a backup's, in one transaction."""
 
 import re
-import time
+import shutil
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import orjson
 from django.contrib.contenttypes.models import ContentType
@@ -19,7 +20,7 @@ from psycopg import sql
 from marketreg.core.findings import Conflict, Refused
 from marketreg.core.models import User
 from marketreg.operating.models import Event
-from marketreg.operating.recovery import archive
+from marketreg.operating.recovery import archive, numbering
 
 # A partition's bounds are the only text of a backup's that becomes SQL.
 _BOUND = r"\((?:'[0-9 :+.-]+'|MINVALUE|MAXVALUE)\)"
@@ -40,22 +41,46 @@ def holds_data() -> bool:
 def read(path: Path, *, overwrite: bool = False) -> dict[str, Any]:
     """Returns the backup's manifest."""
     try:
-        with zipfile.ZipFile(path) as bundle:
+        with path.open("rb") as file:
+            return receive(file, str(path), overwrite=overwrite)
+    except OSError as cause:
+        raise Refused(f"Cannot read {path}: {cause.strerror}.") from None
+
+
+@contextmanager
+def _seekable(stream: IO[bytes], name: str) -> Iterator[IO[bytes]]:
+    """A ZIP file is read from its end. So a pipe's content waits in a private file that has no name."""
+    if stream.seekable():
+        yield stream
+        return
+    with tempfile.TemporaryFile(buffering=0) as copy:
+        try:
+            with open(copy.fileno(), "wb", closefd=False) as filling:
+                shutil.copyfileobj(stream, filling)
+        except OSError as cause:
+            detail = f"Cannot keep {name} in {tempfile.gettempdir()}: {cause.strerror}. Set TMPDIR to another folder."
+            raise Refused(detail) from None
+        yield copy
+
+
+def receive(stream: IO[bytes], name: str, *, overwrite: bool = False) -> dict[str, Any]:
+    try:
+        with _seekable(stream, name) as file, zipfile.ZipFile(file) as bundle:
             manifest = orjson.loads(bundle.read(archive.MANIFEST))
             if manifest["format"] != archive.FORMAT:
-                raise Refused(f"{path} is from a later release, {manifest['release']}. Restore it with that one.")
+                raise Refused(f"{name} is from a later release, {manifest['release']}. Restore it with that one.")
             if holds_data() and not overwrite:
                 raise Conflict("This installation holds data. Give --overwrite to replace it all with the backup's.")
             _migrate_to(manifest)
             with transaction.atomic(), connection.cursor() as cursor:
                 _replace(cursor, manifest, bundle)
     except OSError as cause:
-        raise Refused(f"Cannot read {path}: {cause.strerror}.") from None
+        raise Refused(f"Cannot read {name}: {cause.strerror}.") from None
     except (
         *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, KeyError, TypeError, ValueError),
         *(DataError, IntegrityError, ProgrammingError),
     ) as cause:
-        raise Refused(f"{path} is damaged, or is not a backup: {cause}. No data was changed.") from None
+        raise Refused(f"What came from {name} is damaged, or is not a backup: {cause}. No data was changed.") from None
     ContentType.objects.clear_cache()
     call_command("migrate", verbosity=0, interactive=False)
     with connection.cursor() as cursor:
@@ -109,6 +134,7 @@ def _unguarded(cursor: Any, tables: list[archive.Table]) -> Iterator[None]:
 
 def _replace(cursor: Any, manifest: dict[str, Any], bundle: zipfile.ZipFile) -> None:
     cursor.execute(archive.SESSION)
+    given_out = numbering.highest_id(cursor)
     present = {table.name for table in archive.tables(cursor)}
     for table in manifest["tables"]:
         if table["parent"] and table["name"] not in present:
@@ -121,16 +147,11 @@ def _replace(cursor: Any, manifest: dict[str, Any], bundle: zipfile.ZipFile) -> 
         cursor.execute(f"TRUNCATE {_names(tables)}")
         for table in manifest["tables"]:
             _copy(cursor, table, bundle)
-        # Consumers may hold positions that were given out after the backup. The time in microseconds is beyond them.
-        cursor.execute(
-            "INSERT INTO operating_feedclock (id, floor) VALUES (1, %s)"
-            " ON CONFLICT (id) DO UPDATE SET floor = excluded.floor",
-            [time.time_ns() // 1000],
-        )
     for name, value in manifest["sequences"].items():
         # Unlike setval, this is undone with the transaction.
         restart = sql.SQL("ALTER SEQUENCE IF EXISTS {} RESTART WITH {}").format(sql.Identifier(name), int(value) + 1)
         cursor.execute(restart.as_string())
+    numbering.skip_ahead(beyond=given_out)
 
 
 def _copy(cursor: Any, table: dict[str, Any], bundle: zipfile.ZipFile) -> None:
