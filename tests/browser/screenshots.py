@@ -43,14 +43,6 @@ def open_request(page, reason):
     page.get_by_role("row").filter(has_text=reason).get_by_role("link").first.click()
 
 
-def of_outages(page):
-    """As an approver."""
-    take(page, "outage-calendar", "resources/outage/calendar/", height=1250)
-    page.goto("/admin/resources/outage/?showing=mine")
-    page.get_by_role("link", name="WORK-1").click()
-    take(page, "outage", height=1250)
-
-
 def as_registrar(page):
     """Returns the address of a request of many resources."""
     take(page, "home", "")
@@ -87,6 +79,7 @@ def take_all(signed_in):
     take(page, "summary")
     open_request(page, "Performance test")
     take(page, "review", height=1080)
+    take(page, "outage-calendar", "resources/outage/calendar/", height=1250)
     page = signed_in("monitor")
     open_request(page, "coal handling")
     take(page, "costs")
