@@ -10,7 +10,7 @@ from marketreg.core.files.importers import IMPORTERS
 from marketreg.core.files.opening import open_path, told_apart
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import delivery_of
-from marketreg.core.files.rdf.vocabulary import CIM, CIM16
+from marketreg.core.files.rdf.vocabulary import CIM
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Finding, Place, error
@@ -19,7 +19,7 @@ UNKNOWN_LAYOUT = (
     "The layout is not recognised. A table needs a header row within its first 30 rows, with an mrid column;"
     " or, for outages, bids and dispatch, a resource column."
 )
-NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in the namespace {CIM} or {CIM16}."
+NO_CIM_CLASS = f"The RDF describes no object of a class that is read, in {CIM} or another namespace of the CIM."
 UNKNOWN_XML = (
     "The layout is not recognised: the XML is not rdf:RDF, nor a message that is read. Save a table as CSV or xlsx."
 )

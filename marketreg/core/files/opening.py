@@ -25,7 +25,8 @@ _LZMA_FAULT = getattr(vars(zipfile).get("lzma"), "LZMAError", RuntimeError)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, _LZMA_FAULT, OSError, RuntimeError, EOFError, ValueError)
 _LITTER = {"__MACOSX", "Thumbs.db", "desktop.ini"}
 _XML = re.compile(
-    rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table|[\w.:-]+\s+xmlns)", re.IGNORECASE
+    rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|\?iec|!|([\w.-]+:)?RDF\b|html|table|[\w.:-]+(\s+[\w.:-]+\s*=|>\s*<))",
+    re.IGNORECASE,
 )
 
 

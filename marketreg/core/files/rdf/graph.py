@@ -1,24 +1,21 @@
 """Parses RDF/XML into objects and their statements. Readers mark what they take, so that the rest can be reported."""
 
-import io
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from lxml import etree
-
-from marketreg.core.files.limits import MOST_XML_DEPTH
 from marketreg.core.files.not_read import NotRead, Sort
-from marketreg.core.files.rdf.vocabulary import CIM, CIM16, HEADER, OWN, PROFILE, RDF
+from marketreg.core.files.rdf.vocabulary import ANY_CIM, HEADER, OWN, PROFILE, RDF
 from marketreg.core.files.unreadable import Unreadable
-from marketreg.core.files.xml_documents import SAFE, not_xml, root_tag
+from marketreg.core.files.xml_documents import events, root_tag
 from marketreg.core.findings import Finding, Place, warning
 from marketreg.core.values import folded, nearest, quoted
 
 ROOT = f"{{{RDF}}}RDF"
-_PREFIXES = {CIM: "cim", CIM16: "cim", OWN: "mr", HEADER: "md", RDF: "rdf"}
+_DATATYPE = f"{{{RDF}}}datatype"
+_PREFIXES = {OWN: "mr", HEADER: "md", RDF: "rdf"}
 
 
 @dataclass(slots=True, eq=False)
@@ -27,6 +24,7 @@ class Statement:
     value: "str | Node"
     line: int
     taken: bool = False
+    datatype: str | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -67,7 +65,7 @@ def key_of(name: str) -> str:
 def _name(uri: str) -> str:
     """A URI, or a tag as lxml gives it, with the usual prefix of its namespace."""
     namespace, mark, local = uri.lstrip("{").replace("}", "").rpartition("#")
-    prefix = _PREFIXES.get(namespace + mark)
+    prefix = "cim" if ANY_CIM.fullmatch(namespace + mark) else _PREFIXES.get(namespace + mark)
     return f"{prefix}:{local}" if prefix else namespace + mark + local
 
 
@@ -79,26 +77,19 @@ class Graph:
         self._names: dict[str, str] = {}
         if (tag := root_tag(name, content)) != ROOT:
             raise Unreadable(f"The XML begins with {quoted(tag)}, not rdf:RDF.", Place(name), "file.layout")
-        try:
-            self._parse(content)
-        except etree.XMLSyntaxError as cause:
-            raise not_xml(name, cause) from None
+        self._parse(content)
         headers = [node for node in self.nodes.values() if "md:FullModel" in node.classes]
-        self.is_whole = any(each.value == PROFILE for node in headers for each in node.take("md:Model.profile"))
+        stated = [each.value for node in headers for each in node.take("md:Model.profile")]
+        self.profiles = [each for each in stated if isinstance(each, str)]
+        self.is_whole = PROFILE in self.profiles
         self.objects = [node for node in self.nodes.values() if node.line is not None and node not in headers]
 
     def at(self, line: int | None) -> Place:
         return Place(self.name, row=line or None)
 
     def _parse(self, content: bytes) -> None:
-        depth = 0
-        options = {"remove_comments": True, "remove_pis": True, **SAFE}
-        for event, element in etree.iterparse(io.BytesIO(content), events=("start", "end"), **options):
-            if event == "start":
-                if (depth := depth + 1) > MOST_XML_DEPTH:
-                    message = f"The XML is nested more than {MOST_XML_DEPTH} deep."
-                    raise Unreadable(message, self.at(element.sourceline), "file.too-large")
-            elif (depth := depth - 1) == 1:
+        for depth, has_ended, element in events(self.name, content):
+            if has_ended and depth == 2:
                 self._describe(element)
                 element.clear()
                 while element.getprevious() is not None:
@@ -131,14 +122,14 @@ class Graph:
             if (name := self._short(child.tag)) == "rdf:type":
                 node.classes.append(self._short(child.get(f"{{{RDF}}}resource", "")))
             else:
-                self._state(node, Statement(name, self._value(child), child.sourceline))
+                self._state(node, Statement(name, self._value(child), child.sourceline, datatype=child.get(_DATATYPE)))
         return node
 
     def _value(self, element: Any) -> str | Node:
         if not (element.attrib or len(element)):
             return element.text or ""
         target = element.get(f"{{{RDF}}}resource", "")
-        if target.startswith((CIM, CIM16)):
+        if ANY_CIM.match(target):
             return target.partition("#")[2].partition(".")[2] or target
         if target == PROFILE:
             return target

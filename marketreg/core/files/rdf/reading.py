@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, Self
 
 from marketreg.core import cim
-from marketreg.core.files.rdf import vocabulary
+from marketreg.core.files.rdf import datatypes, vocabulary
 from marketreg.core.files.rdf.graph import Graph, Node, Statement, key_of
 from marketreg.core.files.rdf.vocabulary import AXES, MRID, OWN_MRID, SEQUENCE, UNITS, Term
 from marketreg.core.files.sources import Source
@@ -37,8 +37,16 @@ def _one(values: Sequence[Any]) -> Any:
     return distinct[0] if distinct else None
 
 
-def _text(statements: Sequence[Statement]) -> str | None:
-    value = _one([each.value.strip() if isinstance(each.value, str) else each.value for each in statements])
+def _literal(statement: Statement, unit: str | None) -> str | Node:
+    if isinstance(statement.value, Node):
+        return statement.value
+    text = statement.value.strip()
+    return datatypes.in_unit(text, statement.datatype, unit) if statement.datatype and unit is not None else text
+
+
+def _text(statements: Sequence[Statement], unit: str | None = None) -> str | None:
+    """`unit` is that of a number, which is converted to it. It is empty for a number that has none."""
+    value = _one([_literal(each, unit) for each in statements])
     if isinstance(value, Node):
         raise BadValue(f"{statements[0].name} refers to {quoted(value.id or 'an object')}; it must hold a value.")
     return value
@@ -106,9 +114,9 @@ class Reader:
         return values, findings
 
     @staticmethod
-    def text(node: Node, name: str) -> str | None:
+    def text(node: Node, name: str, unit: str | None = None) -> str | None:
         """A property that no member stands for. Raises BadValue."""
-        return _text(node.take(name))
+        return _text(node.take(name), unit)
 
     def across(self, node: Node, role: str, cim_class: str, this_end: str) -> list[Node]:
         """The objects of a class across an association that no member stands for. Raises BadValue."""
@@ -143,7 +151,7 @@ class Reader:
             targets = self._related(node, stated, cim.class_name(term.target), this_end)
             mrids = [self._mrid(target) for target in targets]
             return (mrids or None) if isinstance(member, cim.Links) else _one(mrids)
-        text = _text(stated)
+        text = _text(stated, (member.unit or "") if isinstance(member, cim.Bounded) else None)
         if isinstance(member, cim.Choice) and text and term.name != term.own_name:
             finer = _text(node.take(term.own_name)) or ""
             return (
@@ -212,7 +220,9 @@ class Reader:
         nodes = self.in_sequence(self.across(curve, "cim:Curve.CurveDatas", "CurveData", "Curve"))
         for node in nodes:
             node.known = ()
-            points.append([_text(node.take(f"cim:{axis}value")) for axis in AXES[: len(declared.axes)]])
+            points.append(
+                [_text(node.take(f"cim:{axis}value"), own.unit) for axis, own in zip(AXES, declared.axes, strict=False)]
+            )
         if nodes and all(node.take(SEQUENCE) for node in nodes):
             return points
         return sorted(points, key=lambda point: parse_number(point[0]) if point[0] else Decimal(0)) or None

@@ -6,6 +6,7 @@ with a `Through`, or with None for the product's namespace. An abstract model wh
 fields to the class that inherits them. `cim_targets` narrows the class that a link leads to.
 """
 
+import re
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,6 +16,10 @@ from marketreg.core.schema import Part, schema_of
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 CIM = "http://iec.ch/TC57/CIM100#"
 CIM16 = "http://iec.ch/TC57/2013/CIM-schema-cim16#"
+# Every edition that is read as the CIM.
+ANY_CIM = re.compile(
+    r"https?://(iec\.ch/TC57/(CIM1\d\d|\d{4}/CIM-schema-cim1[6-9])|cim\.ucaiug\.io/(ns|CIM1\d\d(/draft)?))#"
+)
 HEADER = "http://iec.ch/TC57/61970-552/ModelDescription/1#"
 # For what the product holds and the CIM does not.
 OWN = "urn:marketreg:schema#"
