@@ -10,6 +10,7 @@ from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
 from marketreg.core import cim, exact_json
+from marketreg.core.deliveries import Delivery
 from marketreg.core.files import limits
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import attributed_to, file_by_file, note_files
@@ -20,7 +21,7 @@ from marketreg.core.findings import Finding, Forbidden, Place, error
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import BadValue, folded, quoted
 from resources.models.outages import OutageStatus
-from resources.outages import operations
+from resources.outages import entsoe, operations, published
 from resources.outages.judging import SCHEMA, Draft
 from resources.outages.kinds import OUTAGES
 from resources.outages.terms import MEMBERS
@@ -68,6 +69,8 @@ def _header(sheet: Sheet, options: ImportOptions) -> int | None:
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:
+    if entsoe.recognises(source):
+        return options.kind in (None, OUTAGES)
     return any(_header(sheet, options) is not None for sheet in source.sheets)
 
 
@@ -75,17 +78,16 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     report = Report()
     for source, delivery in file_by_file(sources, options):
         before = report.stored
-        options.progress(f"Reading {source.name} as {TITLE}")
+        options.progress(f"Reading {source.name} as {entsoe.TITLE if source.document else TITLE}")
         with attributed_to([source], options):
-            for turn, sheet in enumerate(source.sheets):
-                drafts = _read(source, sheet, options, report)
+            for turn, (place, drafts) in enumerate(_batches(source, delivery, options, report)):
                 if not drafts:
                     continue
                 options.progress(f"Checking {len(drafts):,} outage{pluralize(drafts)}")
                 try:
                     verdicts = operations.deliver(drafts, delivery.later_by(turn))
                 except Forbidden as refusal:
-                    report.findings += [each.about(None, sheet.place) for each in refusal.findings]
+                    report.findings += [each.about(None, place) for each in refusal.findings]
                     report.counts["skipped"] += sum(not draft.is_followed for draft in drafts)
                     continue
                 report.findings += [finding for verdict in verdicts for finding in verdict.findings]
@@ -93,6 +95,22 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
             if report.stored > before and not delivery.is_trial:
                 note_files([source], options, timezone.now())
     return report
+
+
+def _batches(
+    source: Source, delivery: Delivery, options: ImportOptions, report: Report
+) -> Iterator[tuple[Place, list[Draft]]]:
+    """Those of each sheet, or of a publisher's document."""
+    for sheet in source.sheets:
+        yield sheet.place, _read(source, sheet, options, report)
+    if source.document:
+        try:
+            drafts = published.drafts_of(entsoe.read(source.document.root), delivery, report.findings)
+        except Unreadable as problem:
+            report.findings.append(problem.finding)
+            report.counts["skipped"] += 1
+        else:
+            yield Place(source.name), drafts
 
 
 def _counted(drafts: Sequence[Draft], outcomes: Sequence[str]) -> Counter[str]:

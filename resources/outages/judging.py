@@ -53,6 +53,11 @@ class Draft:
     document_revision: int | None = None
     # An export gives the approved revision, as this, before the one that waits.
     is_followed: bool = False
+    # From a document that is revised by number. Its revision and its cancellation count, whoever sends it.
+    is_document: bool = False
+
+    def is_taken_as_stated(self, delivery: Delivery) -> bool:
+        return self.is_document or delivery.sender.is_load
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +131,7 @@ class Judge:
             advice = "To report it anew, give it an mrid, or send this again with a new reason."
             message = f"This was reported as {earlier.mrid}, which has changed since and is left alone. {advice}"
             return _unchanged(earlier, warning("outage.repeated", message))
-        if draft.status in (OutageStatus.CANCELLED, OutageStatus.REJECTED) and not delivery.sender.is_load:
+        if draft.status in (OutageStatus.CANCELLED, OutageStatus.REJECTED) and not draft.is_taken_as_stated(delivery):
             message = f"Its status is {draft.status}, so it is not reported. Clear the status to report it."
             return Verdict(outcome="unchanged", findings=[warning("outage.status", message, field="status")])
         return self._allowed(None, self._settled(new, draft, delivery), "created")
@@ -172,23 +177,32 @@ class Judge:
         return next(iter(as_said if as_said or is_meant_afresh else alike), None)
 
     def _revision(self, draft: Draft, old: State, delivery: Delivery) -> Verdict:
-        _require_same_identity(draft.values, old)
-        if draft.seen not in (None, old.row):
-            message = f"The outage was {old.action} at {show_time(old.received_at)}, after you opened it. Reopen it."
-            raise refused("outage.conflict", message, kind=Conflict)
-        terms, is_load = revised(old.terms, draft.values), delivery.sender.is_load
-        if draft.is_followed and terms == old.terms_in_force:
-            return _unchanged(old)
-        is_later_document = False
-        if is_load and draft.document_revision is not None and old.document_revision is not None:
+        is_load, is_later_document = delivery.sender.is_load, False
+        if (
+            draft.is_taken_as_stated(delivery)
+            and draft.document_revision is not None
+            and old.document_revision is not None
+        ):
             if draft.document_revision < old.document_revision:
                 message = f"Revision {old.document_revision} of its document is loaded, and stands over this one."
                 return _unchanged(old, warning("outage.earlier-revision", message))
             is_later_document = draft.document_revision > old.document_revision
-        new = self._next_state(draft, old, terms, delivery, is_later_document)
+        # A publisher may find that an outage was forced after all. Only a load is trusted to say so.
+        retyped = draft.values.get("outage_type") if is_load and is_later_document else None
+        basis = replace(old, outage_type=retyped or old.outage_type)
+        _require_same_identity(draft.values, basis)
+        if draft.seen not in (None, old.row):
+            message = f"The outage was {old.action} at {show_time(old.received_at)}, after you opened it. Reopen it."
+            raise refused("outage.conflict", message, kind=Conflict)
+        terms = revised(old.terms, draft.values)
+        if draft.is_followed and terms == old.terms_in_force:
+            return _unchanged(old)
+        if draft.is_document and draft.status == OutageStatus.CANCELLED and not is_load:
+            self._require_cancellable(old, delivery)
+        new = self._next_state(draft, basis, terms, delivery, is_later_document)
         if new is None:
             return _unchanged(old, *_of_stated_status(draft, old))
-        if not is_later_document and (why := delivery.overtaken_by(old.received_at)):
+        if not (is_load and is_later_document) and (why := delivery.overtaken_by(old.received_at)):
             finding = why.finding("outage", "The outage", old.received_at)
             if finding.is_error or draft.intent is Intent.REVISE:
                 raise refused(finding.rule, finding.message, kind=Conflict)
@@ -201,6 +215,16 @@ class Judge:
         verdict = self._allowed(old, new, "updated")
         return replace(verdict, findings=[*verdict.findings, *_of_stated_status(draft, new)])
 
+    def _require_cancellable(self, old: State, delivery: Delivery) -> None:
+        if old.in_force is None:
+            return
+        require_owner_since(old.in_force.terms.start, self.timelines[old.resource.lower()], self.scope)
+        has_begun = old.in_force.terms.start < delivery.received_at
+        if old.is_planned and has_begun and access.bar_to_deciding(delivery.sender, old.mrid):
+            raise refused(
+                "outage.begun", "This planned outage has begun. A second person can cancel it.", kind=Forbidden
+            )
+
     def _next_state(
         self, draft: Draft, old: State, terms: Terms, delivery: Delivery, is_later_document: bool
     ) -> State | None:
@@ -212,10 +236,10 @@ class Judge:
                 # What waited is withdrawn, and what was approved goes on holding.
                 return new.rejected()
             return self._settled(_numbered(new, terms, draft, delivery), draft, delivery)
+        if draft.status == OutageStatus.CANCELLED and draft.is_taken_as_stated(delivery) and not old.is_cancelled:
+            return old.after(OutageAction.CANCELLED, *who_and_why).cancelled()
         if not delivery.sender.is_load or old.is_cancelled:
             return None
-        if draft.status == OutageStatus.CANCELLED:
-            return old.after(OutageAction.CANCELLED, *who_and_why).cancelled()
         if old.waits and draft.status == OutageStatus.REJECTED:
             return old.after(OutageAction.REJECTED, *who_and_why).rejected()
         if old.waits and draft.status != OutageStatus.SUBMITTED:
@@ -224,7 +248,7 @@ class Judge:
 
     def _settled(self, new: State, draft: Draft, delivery: Delivery) -> State:
         """A new revision, with its status."""
-        stated = draft.status if delivery.sender.is_load else None
+        stated = draft.status if draft.is_taken_as_stated(delivery) else None
         if stated == OutageStatus.CANCELLED:
             return new.cancelled()
         if stated == OutageStatus.REJECTED:
@@ -256,8 +280,8 @@ def _numbered(state: State, terms: Terms, draft: Draft, delivery: Delivery) -> S
     number = state.last_number + 1
     if delivery.sender.is_load:
         number = max(number, draft.revision_number or 0)
-        if draft.document_revision is not None:
-            state = replace(state, document_revision=draft.document_revision)
+    if draft.document_revision is not None and draft.is_taken_as_stated(delivery):
+        state = replace(state, document_revision=draft.document_revision)
     return replace(state, shown=Revision(number, terms), last_number=number)
 
 

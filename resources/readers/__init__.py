@@ -7,11 +7,11 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Source
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.findings import Place
-from resources.readers import aemo_history, aemo_register, eia, rdf, rts_gmlc, table
+from resources.readers import aemo_history, aemo_register, eia, entsoe_units, rdf, rts_gmlc, table
 from resources.readers.intake import Intake
 
 # The product's own table comes last: it takes any sheet with an mrid column.
-LAYOUTS = (rdf, rts_gmlc, aemo_register, aemo_history, eia, table)
+LAYOUTS = (rdf, rts_gmlc, aemo_register, aemo_history, eia, entsoe_units, table)
 
 
 def recognises(source: Source, options: ImportOptions) -> bool:
