@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 from django.db.models import Max, QuerySet
 
-from bidding import models, queries, rdf
+from bidding import models, queries, raw_bid_set, rdf
 from bidding.models.enums import Status
 from bidding.offers import VARYING
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, array
-from marketreg.core.kinds import Kind
+from marketreg.core.kinds import Kind, Message
 from marketreg.core.schema import Values, schema_of
 from marketreg.core.senders import Who
 from resources.journal.kinds import Numbered
@@ -45,6 +45,7 @@ class BidKind(Kind):
 
     search_fields = ("resource__mrid", "mrid", "name", "market_participant__mrid")
     in_cim = True
+    messages: ClassVar[dict[str, Message]] = {"rawbidset": Message("RawBidSet", "xml", raw_bid_set.write)}
 
     def write_cim(self, document: Any, record: Values) -> None:
         rdf.write(document, record)

@@ -12,6 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from bidding import queries
+from bidding.api.raw_bid_sets import MARKET, NOT_READ, RawBidSetEndpoint, not_read
 from bidding.kinds import ALL_BIDS
 from bidding.models import ResourceBid
 from bidding.models.enums import Status
@@ -35,8 +36,10 @@ from marketreg.core.api.openapi import (
     record,
     shape_of,
 )
-from marketreg.core.api.views import PAGING, Endpoint, KindEndpoint, etag, page_shape, record_shape
+from marketreg.core.api.protocol import Parser, TextXmlParser, XmlParser
+from marketreg.core.api.views import PAGING, Endpoint, etag, page_shape, record_shape
 from marketreg.core.deliveries import Delivery
+from marketreg.core.files.xml_documents import Document
 from marketreg.core.findings import Forbidden, Place, Refused, chosen, error, findings_json, left_out_json
 from marketreg.core.models import Role
 from marketreg.core.values import BadValue
@@ -53,10 +56,12 @@ VERDICT = Named(
         outcome={"type": "string", "enum": list(OUTCOMES)},
         findings=array(FINDING),
         more_findings=MORE_FINDINGS,
+        not_read=NOT_READ,
     ),
 )
 VERDICTS = Named(
-    "BidVerdicts", record(results=array(VERDICT), more_findings=MORE_FINDINGS, **dict.fromkeys(OUTCOMES, INTEGER))
+    "BidVerdicts",
+    record(results=array(VERDICT), more_findings=MORE_FINDINGS, not_read=NOT_READ, **dict.fromkeys(OUTCOMES, INTEGER)),
 )
 TRIAL = cim.detached(validate_only=cim.YesNo(None, "Give the verdicts, and store nothing."))
 COMMENT = cim.detached(comment=cim.LongText(None, "Kept with the cancellation."))
@@ -87,27 +92,37 @@ def verdicts_body(verdicts: list[Verdict]) -> dict[str, Any]:
     return {**counts, "results": results, **left_out_json(findings, shown)}
 
 
-class BidEndpoint(KindEndpoint):
+class BidEndpoint(RawBidSetEndpoint):
     lookup_value_regex = "[^/]+"
+    parser_classes = (Parser, XmlParser, TextXmlParser)
 
     def describe_create(self) -> Operation:
         summary = "Submit a bid, or an array of them; each gets its own verdict"
         body = {"anyOf": [record_shape(self.kind), array(record_shape(self.kind))]}
-        return Operation(summary, {"anyOf": [VERDICT, VERDICTS]}, TRIAL, body, status="2XX")
+        return Operation(
+            summary, {"anyOf": [VERDICT, VERDICTS]}, TRIAL | MARKET, body, status="2XX", xml_body="RawBidSet"
+        )
 
     def create(self, request: Request) -> Response:
         if not self.user.has_role(Role.PARTICIPANT):
             message = "Only a participant's own user may bid."
             raise Forbidden(message, [error("bid.authority", message)])
         data: Any = request.data
+        model = None if self.kind.model is ResourceBid else self.kind.model
+        terms, delivery = Terms(), Delivery.of_request(request, trial=bool(self.query.get("validate_only")))
+        if isinstance(data, Document):
+            verdicts = intake.deliver(self.offers_in(data, terms.calendar, delivery, model), delivery, terms)
+            response = self._one(verdicts[0]) if len(verdicts) == 1 else Response(verdicts_body(verdicts))
+            response.data |= not_read(data)
+            return response
+        if self.query.get("market_type"):
+            raise Refused("The parameter market_type is for a RawBidSet. In JSON, each bid gives its own.")
         is_one = isinstance(data, Mapping)
         if not (is_one or (isinstance(data, list) and data and all(isinstance(entry, dict) for entry in data))):
             raise Refused("The body must be a JSON object, or an array of them.")
         objects = [(Place(), data)] if is_one else [(Place(row=number), entry) for number, entry in enumerate(data, 1)]
-        model = None if self.kind.model is ResourceBid else self.kind.model
-        terms, trial = Terms(), bool(self.query.get("validate_only"))
         offers = documents.offers_of(objects, terms.calendar, model, self.faults.add)
-        verdicts = intake.deliver(offers, Delivery.of_request(request, trial=trial), terms)
+        verdicts = intake.deliver(offers, delivery, terms)
         return self._one(verdicts[0]) if is_one and len(verdicts) == 1 else Response(verdicts_body(verdicts))
 
     def _one(self, verdict: Verdict) -> Response:
@@ -130,7 +145,7 @@ class BidEndpoint(KindEndpoint):
             "Cancel a bid that stands, before its gate closes", record_shape(self.kind), COMMENT, shape_of(COMMENT)
         )
 
-    @action(["post"], detail=True)
+    @action(["post"], detail=True, parser_classes=[Parser])
     def cancel(self, request: Request, **path: str) -> Response:
         comment, bid = self.arguments(COMMENT).get("comment") or "", self.row()
         self.require_match(lambda: self.whole_record(bid))
@@ -141,7 +156,7 @@ class BidEndpoint(KindEndpoint):
     def describe_copy(self) -> Operation:
         return Operation("Submit a bid again, for the same times of other days", VERDICTS, TRIAL, shape_of(TARGETS))
 
-    @action(["post"], detail=True)
+    @action(["post"], detail=True, parser_classes=[Parser])
     def copy(self, request: Request, **path: str) -> Response:
         given = self.arguments(TARGETS)
         days, trial = given.get("trading_dates") or [], bool(given.get("validate_only"))

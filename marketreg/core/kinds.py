@@ -1,11 +1,11 @@
 """Kinds: the names under which records are served, imported and exported."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import islice
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 from django.db import models
 
@@ -15,6 +15,15 @@ from marketreg.core.searching import having_word
 from marketreg.core.senders import Who
 
 KINDS: dict[str, "Kind"] = {}
+
+
+@dataclass(frozen=True)
+class Message:
+    """An outside format that can say only some of what a kind holds. `write` raises Refused for the rest."""
+
+    title: str
+    extension: str
+    write: Callable[["Kind", models.QuerySet[Any], IO[bytes]], None]
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Kind:
     in_cim = False
     # Whether its workbook gives each part a sheet. Its reader must then call `part_sheets.read`.
     parts_on_sheets = False
+    # Further formats of its export, by name.
+    messages: ClassVar[dict[str, Message]] = {}
 
     def register(self) -> "Kind":
         KINDS[self.name] = self

@@ -76,4 +76,6 @@ def test_no_operation_fails_or_departs_from_the_schema(market, monkeypatch):
         deep(given(case=cases, names_a_record=st.sampled_from([True, True, False]))(check))()
     assert not faults, "\n\n".join(f"{label}: {fault}" for label, fault in faults.items())
     # Refusals alone would say nothing of the records' shapes.
-    assert {operation.label for operation in operations if operation.method == "get"} - succeeded == set()
+    reads = {operation.label for operation in operations if operation.method == "get"}
+    # A RawBidSet has no such shape, and cannot say this market's bid sets and interties.
+    assert {label for label in reads - succeeded if not label.endswith("/rawbidset/")} == set()

@@ -62,6 +62,7 @@ TABLE = [
     ("POST change-requests-comment", STAFF - {"reader"} | OWNER),
     # The API: bids. An admin passes the door, and is then refused each bid, for it acts for no participant.
     (f"POST {BIDS}-list", ADMIN | OWNER | RIVAL),
+    (f"GET {BIDS}-rawbidset", ANY_ROLE),
     (f"POST {BIDS}-(cancel|copy)", OWNER),
     ("POST trades-list", ADMIN | OWNER | RIVAL),
     ("GET (standing-bids|must-offer|availability)-list", ANY_ROLE),

@@ -41,6 +41,16 @@ class BodySize:
             if type(value) is list:
                 self.add_array(value)
 
+    def add_tree(self, root: Any) -> None:
+        """Of XML, whose elements have been counted as it was parsed."""
+        for element in root.iter():
+            self.names.add(element.tag)
+            self.names.update(element.keys())
+            if len(self.names) > MOST_NAMES:
+                raise TooLarge(f"The body has over {MOST_NAMES:,} different names. Check them against the schema.")
+            if (held := len(element)) > MOST_ENTRIES:
+                raise TooLarge(f"An element holds {held:,} others; the most is {MOST_ENTRIES:,}. Split it.")
+
     def add_array(self, array: list[Any]) -> None:
         if len(array) > MOST_ENTRIES:
             raise TooLarge(f"An array has {len(array):,} entries; the most is {MOST_ENTRIES:,}. Split it.")

@@ -110,6 +110,9 @@ class Operation:
     parameters: Mapping[str, cim.Member] = field(default_factory=dict)
     body: Any = None
     status: int | Literal["2XX"] = 200
+    # The name of an XML message that it takes in place of its JSON body, or that it answers with.
+    xml_body: str | None = None
+    xml_response: str | None = None
 
 
 class Described(AutoSchema):
@@ -138,16 +141,22 @@ class Described(AutoSchema):
             "parameters": parameters,
             "security": self.get_auth(),
             "responses": {
-                str(operation.status): {"description": operation.summary, **self._content(operation.response)},
+                str(operation.status): {
+                    "description": operation.summary,
+                    **self._content(operation.response, operation.xml_response),
+                },
                 "4XX": {"description": "Refused, and nothing was stored.", **self._content(ERROR)},
             },
         }
         if operation.body:
-            described["requestBody"] = {"description": BODY_LIMITS, **self._content(operation.body)}
+            described["requestBody"] = {"description": BODY_LIMITS, **self._content(operation.body, operation.xml_body)}
         return described
 
-    def _content(self, shape: Any) -> Shape:
-        return {"content": {"application/json": {"schema": self._with_references(shape)}}}
+    def _content(self, shape: Any, xml: str | None = None) -> Shape:
+        content: Shape = {} if xml and shape is None else {"application/json": {"schema": self._with_references(shape)}}
+        if xml:
+            content["application/xml"] = {"schema": STRING | {"description": f"A {xml} message."}}
+        return {"content": content}
 
     def _with_references(self, shape: Any) -> Any:
         if isinstance(shape, Named):

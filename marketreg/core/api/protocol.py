@@ -10,8 +10,13 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
 from marketreg.core import exact_json
-from marketreg.core.api.limits import BodySize
+from marketreg.core.api.limits import MOST_OBJECTS, BodySize, TooLarge
+from marketreg.core.files.unreadable import Unreadable
+from marketreg.core.files.xml_documents import Document
+from marketreg.core.findings import Refused
 from marketreg.core.models import EVERYONE, User
+
+XML_TYPES = ("application/xml", "text/xml")
 
 
 class Parser(BaseParser):
@@ -26,6 +31,31 @@ class Parser(BaseParser):
         if isinstance(data, list):
             size.add_array(data)
         return data
+
+
+class XmlParser(BaseParser):
+    """For the few routes that take a message. An element counts as an object of JSON does."""
+
+    media_type = XML_TYPES[0]
+
+    def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
+        try:
+            document = Document("", stream.read(), MOST_OBJECTS)
+        except Unreadable as problem:
+            raise refusal_of(problem) from None
+        BodySize().add_tree(document.root.node)
+        return document
+
+
+class TextXmlParser(XmlParser):
+    media_type = XML_TYPES[1]
+
+
+def refusal_of(problem: Unreadable) -> Refused:
+    finding = problem.finding
+    if finding.rule == "file.too-large":
+        return TooLarge(finding.message)
+    return Refused(finding.message, [finding])
 
 
 class Renderer(BaseRenderer):

@@ -28,7 +28,7 @@ from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.models import EVERYONE
 from marketreg.core.values import local
-from marketreg.workbench.addresses import export_formats
+from marketreg.workbench.addresses import export_formats, kind_listed
 from marketreg.workbench.pages.frame import download, for_roles
 
 MOST_ROWS = 200_000
@@ -48,6 +48,8 @@ def export(request: HttpRequest, app: str, model: str, form: str) -> Any:
         rows = listing.get_changelist_instance(request).queryset
         if rows.order_by()[MOST_ROWS:].exists():
             raise Refused(f"The list has over {MOST_ROWS:,} rows. Narrow it with a filter, and export again.")
+        if (kind := kind_listed(listing)) and form in kind.messages:
+            return of_kind(kind, rows, form)
         if kind := getattr(listing, "kind", None):
             return of_kind(kind, rows, form)
     except IncorrectLookupParameters:
@@ -71,12 +73,16 @@ def of_kind(kind: Kind, rows: QuerySet[Any], form: str) -> Any:
     if form == "csv":
         # Without this mark, Excel takes the text for its own code page.
         output.write("\ufeff".encode())
+    message, rows = kind.messages.get(form), rows.select_related(None)
     try:
-        WRITERS[form](kind, kind.stream(rows.select_related(None)), output)
+        if message:
+            message.write(kind, rows, output)
+        else:
+            WRITERS[form](kind, kind.stream(rows), output)
     except Refused:
         output.close()
         raise
-    return download(output, _name(kind.name, form))
+    return download(output, _name(kind.name, message.extension if message else form))
 
 
 def as_csv(stem: str, titles: Iterable[Any], rows: Iterable[Iterable[Any]]) -> Any:
