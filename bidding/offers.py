@@ -30,6 +30,8 @@ VARYING = (
 )
 # These bound a period's end, so where a period is divided only its last part has them.
 STORED_ENERGY_BOUNDS = ("minimum_stored_energy", "maximum_stored_energy")
+# The outputs between which a reserve can be given, in order.
+TRAPEZIUM = ("enablement_minimum", "low_breakpoint", "high_breakpoint", "enablement_maximum")
 _NOT_CONTENT = frozenset({*VARYING, "start_time", "stop_time", "created_date_time", "product_bids"})
 
 

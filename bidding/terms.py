@@ -9,6 +9,7 @@ from bidding.trading_day import DAY, Calendar
 from marketreg.core.statements import columns_of, every_row
 from resources import queries
 from resources.models.market import holding
+from resources.models.products import Catalogue, catalogue, every_row_with_products
 
 
 class Gate(NamedTuple):
@@ -26,14 +27,17 @@ def calendar() -> Calendar:
 @dataclass
 class Terms:
     calendar: Calendar = field(default_factory=calendar)
-    markets: list[BidMarket] = field(default_factory=every_row(BidMarket))
+    markets: list[BidMarket] = field(default_factory=every_row_with_products(BidMarket))
     caps: list[BidPriceCap] = field(default_factory=every_row(BidPriceCap))
+    # As they were read with the markets.
+    products: Catalogue = field(default_factory=catalogue)
     _caps_found: dict[tuple[str, str, datetime], BidPriceCap | None] = field(default_factory=dict)
 
     def if_changed(self) -> "Terms | None":
-        """The terms with the gates and caps as they are now, if those are not these."""
+        """The terms with the gates, caps and products as they are now, if those are not these."""
         now = Terms(self.calendar)
-        return None if now._cells() == self._cells() else now
+        is_same = now._cells() == self._cells() and now.products.products == self.products.products
+        return None if is_same else now
 
     def _cells(self) -> list[list[Any]]:
         return [[getattr(row, name) for name in columns_of(row)] for row in (*self.markets, *self.caps)]

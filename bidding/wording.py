@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from bidding.models.enums import Product
 from marketreg.core.findings import Finding
 from marketreg.core.schema import Values
 from marketreg.core.values import local, plain
+from resources.models.products import terms_of
 
 
 def span_text(start: datetime, stop: datetime) -> str:
@@ -44,4 +44,4 @@ def _where(finding: Finding) -> str | None:
     details = finding.details or {}
     if not details.get("periods"):
         return None
-    return f"{Product(details['product']).label}, {periods_text(details['periods'])}"
+    return f"{terms_of(details['product']).name}, {periods_text(details['periods'])}"

@@ -13,7 +13,7 @@ from marketreg.core.models import User
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
 from marketreg.core.spellings import composed
-from marketreg.core.statements import Compiled, every_row
+from marketreg.core.statements import Compiled
 from marketreg.core.values import local
 from resources import access
 from resources.models import (
@@ -26,13 +26,15 @@ from resources.models import (
     ResourceVersion,
 )
 from resources.models.market import holding
+from resources.models.products import every_row_with_products
 from resources.models.requests import OPEN, Action, RequestEvent, Status
 from resources.timeline import START_OF_TIME, Setting, Span, Timeline, schema_for
 
-_markets = every_row(MarketProfile)
+_markets = every_row_with_products(MarketProfile)
 
 
 def market() -> MarketProfile:
+    """Reading it also brings the catalogue of products up to date."""
     for profile in _markets():
         return profile
     raise MarketProfile.DoesNotExist("The market is not set up.")

@@ -8,6 +8,7 @@ from django.utils import timezone
 from hypothesis import HealthCheck, settings
 
 from marketreg import installation
+from resources.models.products import forget_catalogue
 from tests.clients import Api
 from tests.factories import UserFactory
 
@@ -45,6 +46,12 @@ def shared():
 @pytest.fixture(scope="session")
 def chromium():
     return shutil.which("chromium") or shutil.which("chromium-browser") or unavailable("Chromium is not on PATH.")
+
+
+@pytest.fixture(autouse=True)
+def no_products_of_another_test():
+    yield
+    forget_catalogue()
 
 
 @pytest.fixture

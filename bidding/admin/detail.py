@@ -13,9 +13,9 @@ from django.utils.http import urlencode
 from bidding import queries, wording
 from bidding.admin import drawing
 from bidding.models import Cancellation, GeneratingBid, ProductBid, ResourceBid
-from bidding.models.enums import Product, Status
+from bidding.models.enums import Status
 from bidding.models.fields import Day
-from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer, part_of
+from bidding.offers import STORED_ENERGY_BOUNDS, TRAPEZIUM, VARYING, Offer, part_of
 from bidding.operations import lifecycle
 from bidding.terms import Terms
 from bidding.trading_day import DAY
@@ -30,13 +30,14 @@ from resources import access, availability
 from resources import queries as registry
 from resources.limits import Limits
 from resources.models import RegisteredResource
+from resources.models.products import product_names, terms_of
 
 ACTIONS = cim.detached(
     first_day=Day(None, "Such as 2026-03-01."),
     last_day=Day(None, "Blank for one day."),
     comment=cim.LongText(None, "Kept with the cancellation."),
 )
-PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING, *STORED_ENERGY_BOUNDS)
+PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING, *STORED_ENERGY_BOUNDS, *TRAPEZIUM)
 
 
 def address(bid_id: int) -> str:
@@ -69,8 +70,9 @@ def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
     other = next((each for each in revisions if str(each.pk) == request.GET.get("against")), earlier)
     offers = queries.offers([bid, *([other] if other and other != bid else [])])
     offer = offers[bid.pk]
+    order = list(product_names())
     periods = sorted(
-        offer.effective_periods(), key=lambda period: (Product.values.index(period["product"]), period["start_time"])
+        offer.effective_periods(), key=lambda period: (order.index(period["product"]), period["start_time"])
     )
     chosen = next((n for n in range(len(periods)) if str(n) == request.GET.get("period")), 0)
     unit = registration_at(request, bid.resource_id, periods[chosen]["start_time"])
@@ -119,7 +121,7 @@ def _own_members(offer: Offer) -> list[tuple[str, cim.Member]]:
 
 def _row(period: Values, columns: list[Any]) -> Values:
     return {
-        "product": Product(period["product"]).label,
+        "product": terms_of(period["product"]).name,
         "time": wording.span_text(period["start_time"], period["stop_time"]),
         "curve": wording.curve_text(period.get("points")),
         "cells": [field.show(period[field.name]) if field.name in period else "" for field in columns],
@@ -136,7 +138,7 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
     fields = schema_of(ProductBid).fields
     sides = old.effective_periods(), new.effective_periods()
     affected: dict[tuple[str, str, str, str], list[Values]] = {}
-    for product in Product:
+    for product, product_name in product_names().items():
         own = [[period for period in side if period["product"] == product] for side in sides]
         for start, stop in pairwise(
             sorted({p[edge] for side in own for p in side for edge in ("start_time", "stop_time")})
@@ -147,7 +149,7 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
                     show = wording.curve_text if name == "points" else fields[name].show
                     was, now = (show(period[name]) if name in period else "blank" for period in pair)
                     label = "Curve" if name == "points" else fields[name].label
-                    affected.setdefault((product.label, label, was, now), []).append(
+                    affected.setdefault((product_name, label, was, now), []).append(
                         {"start_time": start, "stop_time": stop}
                     )
     return found + [

@@ -37,12 +37,13 @@ from resources.admin.links import number_in
 from resources.limits import Limits
 from resources.models import RegisteredResource
 from resources.models.enums import MarketType
+from resources.models.products import ProductChoice, terms_of
 
 CHOOSER = cim.detached(
     resource=cim.Identifier(None, verbose_name="Resource"),
     market_type=cim.Choice(choices=MarketType, verbose_name="market"),
     trading_date=Day(),
-    product=cim.Choice(choices=Product),
+    product=ProductChoice(choices=Product),
 )
 ENERGY_COLUMNS = {
     GeneratingBid: ("operating_mode", "minimum_economic_mw", "maximum_economic_mw", "self_sched_mw"),
@@ -283,6 +284,6 @@ class Entry:
             "goes_both_ways": any((limits.lowest or 0) < 0 for _, limits in ranges),
             "gate": self.terms.gate(self.market, *self.bounds) if self.market and is_daily else None,
             "other_products": sorted(
-                {Product(p["product"]).label for p in self.periods if p["product"] != self.product}
+                {terms_of(p["product"]).name for p in self.periods if p["product"] != self.product}
             ),
         }

@@ -14,6 +14,8 @@ class Status(TextChoices):
 
 @enumeration("MarketProductType")
 class Product(TextChoices):
+    """The CIM's products. `resources.models.products` has these and those that an admin has added."""
+
     ENERGY = "EN"
     REGULATION_UP = "RU", "Regulation up"
     REGULATION_DOWN = "RD", "Regulation down"

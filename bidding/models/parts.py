@@ -14,6 +14,7 @@ from resources.models import ChangeRequest
 from resources.models.curves import DOWN_TIME, RAMP_RATES, START_COST, START_TIME, Curve
 from resources.models.enums import ConstraintRampType, CurveStyle, RampRateCondition, RampRateType
 from resources.models.identified import IdentifiedPart
+from resources.models.products import ProductChoice
 
 QUANTITY, PRICE = Axis("Quantity", "MW", signed=True), Axis("Price", "$/MWh", signed=True)
 
@@ -33,7 +34,7 @@ class ProductBid(models.Model):
     }
 
     bid = PartOf(ResourceBid, "product_bids", "ProductBids", many=True)
-    product = cim.Choice("MarketProduct", "Energy by default.", choices=enums.Product, required=True)
+    product = ProductChoice("MarketProduct", "Energy by default.", choices=enums.Product, required=True)
     start_time = cim.DateTime("startTime", "The bid's own by default.", required=True)
     stop_time = cim.DateTime("endTime", "The bid's own by default.", required=True)
     points = fields.OptionalPoints(
@@ -63,6 +64,13 @@ class ProductBid(models.Model):
 
     minimum_stored_energy = fields.Energy(None, "For storage: the least that it must hold when the period ends.")
     maximum_stored_energy = fields.Energy(None, "The most that it may hold then.")
+
+    enablement_minimum = fields.ActivePower(
+        None, "For a reserve: the lowest output at which it can give any.", signed=True
+    )
+    low_breakpoint = fields.ActivePower(None, "The lowest at which it can give all that it offers.", signed=True)
+    high_breakpoint = fields.ActivePower(None, "The highest at which it can give all.", signed=True)
+    enablement_maximum = fields.ActivePower(None, "The highest at which it can give any.", signed=True)
 
 
 @immutable

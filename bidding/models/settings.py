@@ -5,10 +5,10 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 
-from bidding.models.enums import Product
 from marketreg.core.audit import audited
 from resources.models.enums import MarketType
 from resources.models.market import DatedSetting
+from resources.models.products import CODE_LENGTH, product_choices, terms_of
 
 MOST_SEGMENTS = 100
 
@@ -19,13 +19,20 @@ class BidMarket(DatedSetting):
 
     market_type = models.CharField("market", max_length=10, choices=MarketType)
     products = ArrayField(
-        models.CharField(max_length=10, choices=Product), blank=True, help_text="With none, it is shut."
+        models.CharField(max_length=CODE_LENGTH, choices=product_choices),
+        blank=True,
+        help_text="With none, it is shut.",
     )
     interval_minutes = models.PositiveSmallIntegerField(
         choices=[(minutes, f"{minutes} minutes") for minutes in (5, 10, 15, 30, 60)],
         help_text="Periods begin and end on these.",
     )
     max_segments = models.PositiveSmallIntegerField(validators=[MinValueValidator(1), MaxValueValidator(MOST_SEGMENTS)])
+    segments_each_way = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="Storage may have that many for charging, and as many again for generating.",
+    )
     opens_days_before = models.PositiveSmallIntegerField(
         null=True,
         blank=True,
@@ -85,7 +92,7 @@ class BidPriceCap(DatedSetting):
     """The range of prices. One that names a product, and then one that names a market, overrides a general one."""
 
     market_type = models.CharField("market", max_length=10, choices=MarketType, blank=True, help_text="Blank for all.")
-    product = models.CharField(max_length=10, choices=Product, blank=True, help_text="Blank for all.")
+    product = models.CharField(max_length=CODE_LENGTH, choices=product_choices, blank=True, help_text="Blank for all.")
     floor = models.DecimalField(max_digits=20, decimal_places=6)
     soft_cap = models.DecimalField(
         max_digits=20,
@@ -111,4 +118,5 @@ class BidPriceCap(DatedSetting):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_market_type_display() or 'All markets'}, {self.get_product_display() or 'all products'}"
+        product = terms_of(self.product).name if self.product else "all products"
+        return f"{self.get_market_type_display() or 'All markets'}, {product}"

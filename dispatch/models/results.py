@@ -11,6 +11,7 @@ from resources.journal.entries import Entry, journal
 from resources.models import AggregateNode, RegisteredGenerator, RegisteredLoad, RegisteredResource, Resource
 from resources.models.enums import MarketType
 from resources.models.identified import IdentifiedPart, MarketFactors
+from resources.models.products import ProductChoice
 
 START = "interval_start_time"
 
@@ -78,7 +79,7 @@ class ResourceAwardInstruction(IntervalResult, Updated):
         "product": cim.Through("ResourceAwardInstruction.MarketProduct", "MarketProduct.marketProductType")
     }
 
-    product = cim.Choice("MarketProduct", "What was awarded.", choices=Product, required=True)
+    product = ProductChoice("MarketProduct", "What was awarded.", choices=Product, required=True)
     award_mw = power("awardMW", "What it won by its bid, without its self-schedule.", verbose_name="award")
     cleared_mw = power("clearedMW", "The award and the self-schedule together.", verbose_name="cleared")
     self_sched_mw = power("selfSchedMW", "What it scheduled for itself.", verbose_name="self-schedule")
@@ -111,7 +112,9 @@ class ResourceAwardInstruction(IntervalResult, Updated):
 class RUCAwardInstruction(IntervalResult, Updated):
     """Capacity that residual unit commitment took from a resource."""
 
-    market_product_type = cim.Choice("marketProductType", "What was awarded.", choices=Product, verbose_name="product")
+    market_product_type = ProductChoice(
+        "marketProductType", "What was awarded.", choices=Product, verbose_name="product"
+    )
     ruc_award = power("RUCAward", "The part of the capacity that is paid for.")
     ruc_capacity = power("RUCCapacity", "How far the RUC schedule is above the day-ahead one.")
     ruc_schedule = power("RUCSchedule", "The output that RUC scheduled.")

@@ -90,6 +90,8 @@ def _type(member: cim.Member, names: Mapping[Any, str]) -> str:
         target = cim.target_of(member)
         where = f"`{names[target]}`" if target in names else cim.class_name(target)
         return f"{'mrids' if isinstance(member, cim.Links) else 'mrid'} of {where}"
+    if isinstance(member, cim.OpenChoice):
+        return f"{member.standard.listed('`')}, or {member.additions}"
     if isinstance(member, cim.Choice):
         return member.listed("`")
     if isinstance(member, cim.Points):

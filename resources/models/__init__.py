@@ -4,6 +4,7 @@ from resources.models.generator import CombinedCycleConfiguration, RegisteredGen
 from resources.models.groupings import CombinedCyclePlant, Domain, EnergyMarket, ResourceGroup, TimeSeries
 from resources.models.market import ApprovalStage, Holiday, LeadTime, MarketProfile
 from resources.models.outages import Outage, OutagePeriod
+from resources.models.products import MarketProduct
 from resources.models.reference import (
     AdjacentCASet,
     Affiliation,
@@ -59,6 +60,7 @@ __all__ = [
     "ListEdition",
     "LocalReliabilityArea",
     "MarketParticipant",
+    "MarketProduct",
     "MarketProfile",
     "MktConnectivityNode",
     "Outage",

@@ -8,6 +8,7 @@ from marketreg.core.schema import PartOf
 from resources.models import enums
 from resources.models.generator import CombinedCycleConfiguration, RegisteredGenerator
 from resources.models.identified import IdentifiedPart
+from resources.models.products import CertificationChoice
 from resources.models.reference import MarketParticipant
 from resources.models.resource import RegisteredResource, ordered
 from resources.models.sections import COSTS, LIMITS, LOCATION, SERVICES
@@ -117,7 +118,7 @@ class ResourceCertification(models.Model):
     registration = PartOf(
         RegisteredResource, "certifications", "ResourceAncillaryServiceQualification", section=SERVICES, many=True
     )
-    type = cim.Choice(
+    type = CertificationChoice(
         "type", "What it has qualified for.", choices=enums.CertificationKind, required=True, verbose_name="service"
     )
     market = cim.Choice("market", "Blank for every market.", choices=enums.MarketType)

@@ -1,7 +1,7 @@
 """The OpenAPI description, made from the same declarations that read each request."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -42,6 +42,17 @@ class Named:
     shape: Any
 
 
+@dataclass(frozen=True)
+class Literals:
+    """A choice's values. Shapes are kept and a choice may gain values, so they are listed with each description."""
+
+    choice: cim.Choice
+    may_be_null: bool = False
+
+    def __iter__(self) -> Iterator[str | None]:
+        return iter([*self.choice.labels, *[None] * self.may_be_null])
+
+
 FINDING = Named(
     "Finding",
     record(
@@ -80,7 +91,7 @@ def value_shape(member: cim.Member) -> Shape:
     if isinstance(member, cim.Document):
         return member.shape
     if isinstance(member, cim.Choice):
-        return {"type": "string", "enum": list(member.labels)}
+        return {"type": "string", "enum": Literals(member)}
     return next((shape for kind, shape in _SHAPES if isinstance(member, kind)), STRING)
 
 
@@ -96,7 +107,7 @@ def shape_of(members: Mapping[str, cim.Member]) -> Shape:
     for name, member in members.items():
         shape = {**value_shape(member), "description": _description(member)}
         if not member.required:
-            shape = nullable(shape | ({"enum": [*shape["enum"], None]} if "enum" in shape else {}))
+            shape = nullable(shape | ({"enum": Literals(member, True)} if isinstance(member, cim.Choice) else {}))
         properties[name] = shape if member.editable else shape | {"readOnly": True}
     return record(**properties)
 
@@ -138,7 +149,7 @@ class Described(AutoSchema):
             "operationId": f"{view.basename}_{view.action}".replace("-", "_"),
             "summary": operation.summary,
             "tags": [view.basename],
-            "parameters": parameters,
+            "parameters": self._with_references(parameters),
             "security": self.get_auth(),
             "responses": {
                 str(operation.status): {
@@ -167,4 +178,4 @@ class Described(AutoSchema):
             return component.ref
         if isinstance(shape, dict):
             return {key: self._with_references(value) for key, value in shape.items()}
-        return [self._with_references(entry) for entry in shape] if isinstance(shape, list) else shape
+        return [self._with_references(entry) for entry in shape] if isinstance(shape, list | Literals) else shape

@@ -1,7 +1,7 @@
 """The types of field. Each parses, bounds and shows its own values."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -266,6 +266,53 @@ class Choice(Declared, models.CharField):
 
     def show(self, value: Any) -> str:
         return self.labels.get(value, value)
+
+
+class OpenChoice(Choice):
+    """A choice to which an installation adds values of its own. `enumeration` has the CIM's."""
+
+    # Completes "one of these, or ...".
+    additions = ""
+    _indexed: tuple[Mapping[str, str], dict[str, str]] = ({}, {})
+
+    @staticmethod
+    def present_labels(*, whole: bool = False) -> Mapping[str, str]:
+        """The same object for as long as they are the same. It may leave out the additions, unless `whole`."""
+        raise NotImplementedError
+
+    def deconstruct(self) -> Any:
+        """Its column is that of any choice."""
+        name, _, args, options = super().deconstruct()
+        return name, "marketreg.core.cim.Choice", args, options
+
+    @property
+    def labels(self) -> Mapping[str, str]:  # type: ignore[override]
+        return self.present_labels()
+
+    @property
+    def flatchoices(self) -> list[tuple[str, str]]:
+        return list(self.labels.items())
+
+    @cached_property
+    def standard(self) -> Choice:
+        """The choice without the additions."""
+        return Choice(choices=self.enumeration)
+
+    @property
+    def _literals(self) -> dict[str, str]:
+        labels, (indexed, literals) = self.labels, self._indexed
+        if labels is not indexed:
+            by_label = {folded(label): literal for literal, label in labels.items()}
+            literals = by_label | self.standard._literals | {folded(literal): literal for literal in labels}
+            self._indexed = labels, literals
+        return literals
+
+    def convert(self, raw: Any) -> str:
+        try:
+            return super().convert(raw)
+        except BadValue:
+            self.present_labels(whole=True)
+            return super().convert(raw)
 
 
 class Serial(Declared, models.BigIntegerField):

@@ -152,6 +152,8 @@ class Reader:
             mrids = [self._mrid(target) for target in targets]
             return (mrids or None) if isinstance(member, cim.Links) else _one(mrids)
         text = _text(stated, (member.unit or "") if isinstance(member, cim.Bounded) else None)
+        if isinstance(member, cim.OpenChoice) and not text:
+            return _text(node.take(term.own_name))
         if isinstance(member, cim.Choice) and text and term.name != term.own_name:
             finer = _text(node.take(term.own_name)) or ""
             return (

@@ -103,8 +103,9 @@ def content(model: Any) -> cim.Step | None:
 
 
 def literals(choice: cim.Choice) -> dict[str, str]:
-    """Each value's CIM literal. Where several share one, it is read as the first of them."""
-    return getattr(choice.enumeration, "cim_literals", None) or {value: value for value in choice.labels}
+    """Each value's CIM literal. Where several share one, it is read as the first of them. An added value has none."""
+    labels = choice.standard.labels if isinstance(choice, cim.OpenChoice) else choice.labels
+    return getattr(choice.enumeration, "cim_literals", None) or {value: value for value in labels}
 
 
 def value_of_literal(choice: cim.Choice, literal: str) -> str:

@@ -167,6 +167,8 @@ class Document:
             yield literal(term.name, _text(member, value))
         elif isinstance(member, cim.Choice) and cim.class_name(member.enumeration) == "String":
             yield literal(term.name, value)
+        elif isinstance(member, cim.OpenChoice) and value not in vocabulary.literals(member):
+            yield literal(term.own_name, value)
         elif isinstance(member, cim.Choice):
             word = vocabulary.literals(member)[value]
             yield reference(term.name, f"{CIM}{cim.class_name(member.enumeration)}.{word}")
