@@ -27,7 +27,22 @@ def numbers_are_in_range(unit: Registration) -> Iterator[Problem]:
     return map(Problem._make, unit.schema.breaches(unit.values))
 
 
-@rule("resource.limit-order", Severity.ERROR)
+@rule(
+    "resource.limit-order",
+    Severity.ERROR,
+    uses=(
+        "minimum_operating_limit",
+        "maximum_operating_limit",
+        "low_control_limit",
+        "high_control_limit",
+        "min_pumping_level",
+        "max_pumping_level",
+        "min_on_time",
+        "max_on_time",
+        "capacities",
+        "regulating_limit",
+    ),
+)
 def minimum_is_not_above_maximum(unit: Registration) -> Iterator[Problem]:
     """Minimum is at most maximum, for operating, control and regulating limits, pumping, capacities and on time."""
     for low, high in (
@@ -46,7 +61,11 @@ def minimum_is_not_above_maximum(unit: Registration) -> Iterator[Problem]:
             yield Problem(name, f"Minimum {plain(entry[low])} MW is above maximum {plain(entry[high])} MW.")
 
 
-@rule("resource.control-range", Severity.ERROR)
+@rule(
+    "resource.control-range",
+    Severity.ERROR,
+    uses=("minimum_operating_limit", "maximum_operating_limit", "low_control_limit", "high_control_limit"),
+)
 def control_limits_are_within_operating_limits(unit: Registration) -> Iterator[Problem]:
     """Control limits lie within operating limits."""
     for name in ("low_control_limit", "high_control_limit"):
@@ -56,7 +75,11 @@ def control_limits_are_within_operating_limits(unit: Registration) -> Iterator[P
             yield Problem(name, f"{described(unit, name)} is above {in_sentence(unit, 'maximum_operating_limit')}.")
 
 
-@rule("resource.storage", Severity.ERROR)
+@rule(
+    "resource.storage",
+    Severity.ERROR,
+    uses=("rated_energy", "minimum_stored_energy", "charge_efficiency", "discharge_efficiency"),
+)
 def store_can_hold_energy(unit: Registration) -> Iterator[Problem]:
     """Minimum stored energy is below rated energy, which is above 0, and efficiencies are above 0."""
     if unit.rated_energy == 0:
@@ -69,7 +92,7 @@ def store_can_hold_energy(unit: Registration) -> Iterator[Problem]:
             yield Problem(name, f"{described(unit, name)} must be above 0. Leave it blank if nothing is lost.")
 
 
-@rule("resource.transition", Severity.ERROR)
+@rule("resource.transition", Severity.ERROR, uses=("transitions", "combined_cycle_plant"))
 def transitions_lead_elsewhere(unit: Registration) -> Iterator[Problem]:
     """A configuration with transitions is of a plant, and each leads to a different configuration, not to itself."""
     if unit.transitions and not unit.combined_cycle_plant:
@@ -83,7 +106,7 @@ def transitions_lead_elsewhere(unit: Registration) -> Iterator[Problem]:
         seen.add(target.lower())
 
 
-@succession_rules.rule("resource.status", Severity.ERROR)
+@succession_rules.rule("resource.status", Severity.ERROR, uses=("registration_status",))
 def status_follows_life_cycle(before: str, after: str) -> Iterator[Problem]:
     """Planned becomes Active, Active and Mothballed alternate, and any becomes Decommissioned."""
     if after != before and after not in NEXT_STATUSES[before]:
@@ -92,7 +115,7 @@ def status_follows_life_cycle(before: str, after: str) -> Iterator[Problem]:
         yield Problem("registration_status", f"A resource that is {before} cannot become {after}. {remedy}")
 
 
-@rule("resource.node", Severity.ERROR)
+@rule("resource.node", Severity.ERROR, uses=("aggregate_node", "pnode", "mkt_connectivity_node"))
 def aggregate_node_stands_alone(unit: Registration) -> Iterator[Problem]:
     """An aggregate node excludes a pricing node and a connectivity node."""
     for name in ("pnode", "mkt_connectivity_node"):
@@ -101,7 +124,7 @@ def aggregate_node_stands_alone(unit: Registration) -> Iterator[Problem]:
             yield Problem("aggregate_node", message)
 
 
-@rule("resource.ownership", Severity.ERROR)
+@rule("resource.ownership", Severity.ERROR, uses=("ownership",))
 def ownership_adds_up(unit: Registration) -> Iterator[Problem]:
     """Shares total at most 100%, with at most one master scheduling coordinator."""
     total = sum(owner.get("ownership_percent", 0) for owner in unit.ownership)
@@ -126,7 +149,11 @@ def curves_rise(unit: Registration) -> Iterator[Problem]:
                 )
 
 
-@rule("resource.forbidden-region", Severity.ERROR)
+@rule(
+    "resource.forbidden-region",
+    Severity.ERROR,
+    uses=("minimum_operating_limit", "maximum_operating_limit", "maximum_consumption", "forbidden_regions"),
+)
 def forbidden_regions_fit(unit: Registration) -> Iterator[Problem]:
     """A forbidden region's low is below its high, it lies within the operating limits, and no two overlap."""
     reached = None

@@ -42,7 +42,7 @@ def _out_of_order(unit: Registration, low: str, high: str) -> Iterator[Problem]:
             yield Problem(SEASONS, message)
 
 
-@rule("resource.season", Severity.ERROR)
+@rule("resource.season", Severity.ERROR, uses=("minimum_operating_limit", "maximum_operating_limit", "seasonal_limits"))
 def seasons_fit(unit: Registration) -> Iterator[Problem]:
     """No two seasons share a day, and in each the minimum is at most the maximum, be they its own or registered."""
     for one, other in combinations(unit.seasonal_limits, 2):
@@ -53,7 +53,7 @@ def seasons_fit(unit: Registration) -> Iterator[Problem]:
     yield from _out_of_order(unit, "minimum_operating_limit", "maximum_operating_limit")
 
 
-@rule("resource.season-slip", Severity.WARNING)
+@rule("resource.season-slip", Severity.WARNING, uses=("seasonal_limits", "hot_int_time", "int_cold_time"))
 def seasons_are_as_meant(unit: Registration) -> Iterator[Problem]:
     """A season gives a value, keeps hot before cold, and does not leave 29 February alone between two seasons."""
     seasons = unit.seasonal_limits

@@ -1,8 +1,11 @@
 """Each rule, on both sides of its boundary."""
 
+from decimal import Decimal
+
 import pytest
 
 from marketreg.core.schema import without_blanks
+from marketreg.demo.fleet import Fleet
 from resources.models import CombinedCycleConfiguration, RegisteredGenerator
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import Registration
@@ -40,12 +43,13 @@ def leading_to(*mrids):
     return {"combined_cycle_plant": "CC", "transitions": [{"to_configuration": mrid} for mrid in mrids]}
 
 
+SIZES = ("maximum_operating_limit", "nameplate_capacity")
 PUMP = {**LIMITS, "unit_type": "PTUR", "min_pumping_level": 100, "max_pumping_level": 100}
 
 # The rule, the field that it names, a record that just keeps it, and the change that just breaks it.
 CASES = [
     ("range", "energy_up_ramp_rate", {"energy_up_ramp_rate": 0}, {"energy_up_ramp_rate": -0.000001}),
-    ("range", "max_weekly_starts", {"minimum_operating_limit": -50}, {"max_weekly_starts": -1}),
+    ("range", "max_weekly_starts", {"minimum_operating_limit": -50, "rated_energy": 50}, {"max_weekly_starts": -1}),
     ("range", "capacity_factor", {"capacity_factor": 100}, {"capacity_factor": 100.000001}),
     ("range", "ramp_rate_curves", {"ramp_rate_curves": [curve((-5, 0))]}, {"ramp_rate_curves": [curve((5, -1))]}),
     ("range", "ownership", owners("ownership_percent", 0), owners("ownership_percent", -1)),
@@ -169,6 +173,87 @@ CASES = [
     ("transition", "transitions", leading_to("G2"), {"combined_cycle_plant": None}),
     ("transition", "transitions", leading_to("G2"), leading_to("g1")),
     ("transition", "transitions", leading_to("G2", "G3"), leading_to("G2", "G2")),
+    ("fuel", "fuel_source", {"unit_type": "WIND", "fuel_source": "WIND"}, {"fuel_source": "COAL"}),
+    ("fuel", "fuel_source", {"unit_type": "STUR", "fuel_source": "SOLR"}, {"unit_type": "GTUR"}),
+    ("fuel", "fuel_source", {"unit_type": "HYDR", "fuel_source": "NNG"}, {"fuel_source": "NG"}),
+    ("fuel", "fuel_source", {"unit_type": "OTHR", "fuel_source": "WATR"}, {"unit_type": "STUR"}),
+    (
+        "nameplate",
+        "maximum_operating_limit",
+        {"nameplate_capacity": 200, "maximum_operating_limit": 300},
+        {"maximum_operating_limit": "300.000001"},
+    ),
+    *(("size", name, {name: 25_000}, {name: "25000.000001"}) for name in SIZES),
+    *(
+        ("heat-rate", "heat_rate_curve", {"heat_rate_curve": curve(*keeps)}, {"heat_rate_curve": curve(*breaks)})
+        for keeps, breaks in (
+            ([(5, 1_000_000)], [(5, 1_000_001)]),
+            ([(5, 9000), (6, None, 1_000_000)], [(5, 9000), (6, None, 1_000_001)]),
+            ([(5, 9000), (6, None, 100)], [(5, 9000), (6, None, 99.9)]),
+        )
+    ),
+    *(
+        ("negative-minimum", "minimum_operating_limit", {"minimum_operating_limit": -5} | keeps, breaks)
+        for keeps, breaks in (
+            ({"minimum_operating_limit": 0}, {"minimum_operating_limit": "-0.000001"}),
+            ({"rated_energy": 5}, {"rated_energy": None}),
+            ({"unit_type": "PTUR"}, {"unit_type": "HYDR"}),
+            ({"max_pumping_level": 5}, {"max_pumping_level": 0}),
+        )
+    ),
+    *(
+        ("flags", name, {name: value, other: keeps}, {other: breaks})
+        for name, value, other, keeps, breaks in (
+            ("aca_flag", True, "eca_flag", False, True),
+            ("quick_start_flag", True, "extreme_long_start", False, True),
+            ("rmnr_flag", True, "rmt_flag", False, True),
+            ("must_offer_ra", True, "resource_adequacy_flag", None, False),
+            ("must_offer_ra", True, "non_market", False, True),
+            ("must_offer_flag", True, "dispatchable", None, False),
+            ("must_offer_flag", True, "market_participation_flag", True, False),
+            ("price_set_flag_da", "Y", "non_market", False, True),
+            ("price_set_flag_rt", "Y", "non_market", None, True),
+            ("sync_cond_capable", False, "unit_type", "GTUR", "SYNC"),
+            ("variable_energy_resource", True, "fuel_source", "WATR", "COAL"),
+        )
+    ),
+    *(
+        ("within-limits", name, LIMITS | others | {name: most}, {name: most + 0.1})
+        for name, most, others in (
+            ("max_dependable_cap", 80, {}),
+            ("max_base_self_sched_qty", 80, {}),
+            ("maximum_allowable_spinning_reserve", 70, {}),
+            ("maximum_allowable_spinning_reserve", 80, {"sync_cond_capable": True}),
+            ("maximum_allowable_spinning_reserve", 180, PUMP),
+        )
+    ),
+    (
+        "constrained-output",
+        "constrained_output_flag",
+        LIMITS | {"constrained_output_flag": True, "minimum_operating_limit": 76},
+        {"minimum_operating_limit": 75.9},
+    ),
+    ("time-limits", "min_off_time", {"min_off_time": 60, "max_shutdown_time": 60}, {"max_shutdown_time": 59}),
+    ("time-limits", "min_dispatch_time", {"min_dispatch_time": 2, "max_on_time": 120}, {"max_on_time": 119}),
+    (
+        "time-limits",
+        "max_start_ups_per_day",
+        {"max_start_ups_per_day": 3, "max_weekly_starts": 3},
+        {"max_weekly_starts": 2},
+    ),
+    (
+        "time-limits",
+        "max_weekly_energy",
+        LIMITS | {"min_on_time": 90, "max_weekly_energy": 15},
+        {"max_weekly_energy": 14.9},
+    ),
+    (
+        "regulation",
+        "regulation_flag",
+        {"regulation_flag": "1", "low_control_limit": 5, "high_control_limit": 5.1},
+        {"high_control_limit": 5},
+    ),
+    ("pumping-factor", "pumping_factor", {"pumping_factor": 1}, {"pumping_factor": 1.01}),
 ]
 ERRORS = {"range", "limit-order", "control-range", "node", "ownership", "curve", "forbidden-region"}
 ERRORS |= {"season", "storage", "transition"}
@@ -201,6 +286,39 @@ def test_all_broken_rules_are_reported_at_once():
 def test_an_impossible_heat_rate_suggests_the_likely_slip(rate, advice):
     [finding] = check({"heat_rate_curve": curve((5, rate))})
     assert advice in finding.message
+
+
+@pytest.mark.parametrize(
+    ("values", "advice"),
+    [
+        ({"unit_type": "WIND", "fuel_source": "NUCL"}, "such as Steam turbine, or the fuel Wind."),
+        ({"maximum_operating_limit": 2000, "nameplate_capacity": 200}, "a digit too many, enter 200."),
+        ({"maximum_operating_limit": 4800, "nameplate_capacity": 5}, "in kW, enter 4.8."),
+        ({"maximum_operating_limit": 600, "nameplate_capacity": 200}, "one of several machines"),
+        ({"maximum_operating_limit": 600, "nameplate_capacity": 0}, "leave it blank"),
+        ({"maximum_operating_limit": 200_000}, "in kW, enter 200."),
+        ({"maximum_operating_limit": 20_000_000}, "in watts, enter 20."),
+        ({"heat_rate_curve": curve((5, 10_500_000))}, "Btu/MWh, enter 10500."),
+        ({"heat_rate_curve": curve((50, 9000), (60, None, 8.5))}, "MMBtu/MWh, enter 8500."),
+        ({"minimum_operating_limit": -50}, "give its rated energy. If the sign is a slip, enter 50."),
+        ({"pumping_factor": 78}, "per cent, enter 0.78."),
+        ({"pumping_factor": 1.25}, "enter 0.8."),
+    ],
+)
+def test_an_implausible_figure_suggests_the_likely_slip(values, advice):
+    [finding] = check(values)
+    assert advice in finding.message
+
+
+def test_a_load_may_be_too_large_too():
+    load = Registration({"resource_class": "RegisteredLoad", "maximum_consumption": Decimal(30_000)})
+    assert rules(registration_rules.check(load)) == ["resource.size"]
+
+
+def test_the_demos_fleet_draws_no_warning():
+    for each in Fleet().resources():
+        values = {"mrid": each.mrid, "resource_class": each.model.__name__, "registration_status": "Active"}
+        assert registration_rules.check(Registration(values | without_blanks(each.values))) == [], each.mrid
 
 
 STATUSES = ("Planned", "Active", "Mothballed", "Decommissioned")
