@@ -6,7 +6,7 @@ class DispatchConfig(AppConfig):
     verbose_name = "Dispatch"
 
     def ready(self) -> None:
-        from dispatch import kinds, presets, readers, result_kinds  # noqa: F401 (the kinds register themselves)
+        from dispatch import conformance, kinds, presets, readers, result_kinds  # noqa: F401 (the kinds register themselves)
         from dispatch.operations import imports, ownership
         from marketreg.core.files.importers import Importer
         from resources import signals
@@ -14,3 +14,4 @@ class DispatchConfig(AppConfig):
         Importer(stage=30, recognises=readers.recognises, store=imports.store_files).register()
         signals.market_set_up.connect(presets.apply)
         signals.versions_committing.connect(ownership.follow_registry)
+        signals.versions_recorded.connect(conformance.follow_registry)

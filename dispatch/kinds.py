@@ -8,7 +8,7 @@ from typing import Any
 from django.db.models import F, QuerySet
 
 from dispatch import intervals, models, queries, rules
-from dispatch.models.enums import Response
+from dispatch.models.enums import Conformance, Response
 from dispatch.models.instructions import DERIVED
 from marketreg.core import cim
 from marketreg.core.api.openapi import FINDING, array
@@ -20,6 +20,7 @@ from resources import access
 from resources.journal.kinds import Numbered, SeriesKind
 
 BATCH_ROLE, DERIVED_PROPERTY = "cim:DotInstruction.InstructionClearingDOT", "mr:DotInstruction.derived"
+CONFORMANCE_PROPERTY = "mr:DotInstruction.conformance"
 OF_BATCH = {
     name: schema_of(models.InstructionClearingDOT).fields[name]
     for name in ("dispatch_mode", "contingency_active", "reason")
@@ -42,7 +43,13 @@ def last_replies(rows: Sequence[Any]) -> dict[int, Any]:
 
 class InstructionKind(SeriesKind):
     own_members = OF_BATCH | cim.detached(
-        clearing=cim.Serial("InstructionClearingDOT", "Its batch.", required=True, editable=False)
+        clearing=cim.Serial("InstructionClearingDOT", "Its batch.", required=True, editable=False),
+        conformance=cim.Choice(
+            None,
+            "Whether it was followed, or regulation or the weather explains why not. Blank with no reading.",
+            choices=Conformance,
+            editable=False,
+        ),
     )
 
     @cached_property
@@ -73,6 +80,7 @@ class InstructionKind(SeriesKind):
         batch = {name: record[name] for name in (*OF_BATCH, "binding")}
         batch |= {"interval_start_time": end - intervals.INTERVAL, "interval_end_time": end}
         lines = [reference(BATCH_ROLE, document.add_once(models.InstructionClearingDOT, record["clearing"], batch))]
+        lines += [literal(CONFORMANCE_PROPERTY, record["conformance"])] if record["conformance"] else []
         document.add(self.model, record["id"], record, [*lines, literal(DERIVED_PROPERTY, record["derived"])])
 
 

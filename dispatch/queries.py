@@ -1,5 +1,6 @@
 """Reads of instructions and readings. Access is narrowed here, once."""
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -8,27 +9,31 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.db.models import Count, F, Q, QuerySet
 from django.db.models.functions import Abs
+from django.db.models.lookups import Exact, In, IsNull
 
 from bidding import queries as bids
 from bidding.models.enums import Product
 from dispatch import intervals
+from dispatch.conformance import Verdict
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading, Tolerance
+from dispatch.models.enums import Conformance
 from marketreg.core.schema import Values
 from marketreg.core.senders import PRODUCT, Who
 from resources import access
 from resources.models.market import holding
 
 INSTANT = timedelta(microseconds=1)
+_COMPLIANT = [Conformance.FOLLOWED.value, Conformance.EXCUSED.value]
 VERDICTS = {
-    "missed": Q(compliant_indicator=False),
-    "compliant": Q(compliant_indicator=True),
-    "unknown": Q(compliant_indicator=None),
+    **{each.lower(): Q(Exact(Verdict(), each)) for each in Conformance.values},
+    "compliant": Q(In(Verdict(), _COMPLIANT)),
+    "unknown": Q(IsNull(Verdict(), True)),
 }
 
 
 def instructions(user: Who) -> QuerySet[Any]:
-    """Every target that a user may see: advisory and replaced ones too."""
-    return access.narrow(DotInstruction.objects.all(), user, "market_participant")
+    """Every target that a user may see, with its `conformance`: advisory and replaced ones too."""
+    return access.narrow(DotInstruction.objects.annotate(conformance=Verdict()), user, "market_participant")
 
 
 def to_follow(user: Who) -> QuerySet[Any]:
@@ -85,7 +90,12 @@ def of_interval(user: Who, end: datetime) -> QuerySet[Any]:
 
 def tally(counted: QuerySet[Any]) -> dict[str, int]:
     """How many instructions there are in `all`, and with each of VERDICTS."""
-    return counted.aggregate(all=Count("*"), **{name: Count("pk", test) for name, test in VERDICTS.items()})
+    counts = Counter(dict(counted.order_by().values_list(Verdict()).annotate(rows=Count("*"))))
+    return {each.lower(): counts[each] for each in Conformance.values} | {
+        "compliant": sum(counts[each] for each in _COMPLIANT),
+        "unknown": counts[None],
+        "all": counts.total(),
+    }
 
 
 def current_interval(now: datetime) -> datetime:
@@ -98,6 +108,6 @@ def current_interval(now: datetime) -> datetime:
 
 
 def tolerance_band(settings: list[Tolerance], moment: datetime, dot: Decimal) -> Decimal | None:
-    """How far a reading may be from a target. `settings` has the latest first."""
+    """How far a reading may be from a target, for the compliant indicator. `settings` has the latest first."""
     setting = holding(settings, moment)
     return max(setting.percent / 100 * abs(dot), setting.floor_mw) if setting else None

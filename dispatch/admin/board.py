@@ -13,8 +13,9 @@ from bidding import terms
 from bidding.models.fields import Day
 from bidding.trading_day import DAY
 from dispatch import compliance, intervals, queries
+from dispatch.conformance import Band
 from dispatch.kinds import findings_of, last_replies
-from dispatch.models import Tolerance
+from dispatch.models.enums import Conformance
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.charts import Series, chart
@@ -24,7 +25,7 @@ from marketreg.core.values import typed_time
 from resources import access
 from resources.models import RegisteredGenerator
 
-VERDICTS = {"missed": "Missed", "compliant": "Compliant", "unknown": "No reading"}
+VERDICTS = {"missed": "Missed", "excused": "Excused", "followed": "Followed", "unknown": "No reading"}
 BOARD = cim.detached(
     at=cim.DateTime(None, "Blank to follow the current one.", verbose_name="interval ending"),
     verdict=cim.Choice(None, "Blank for all.", choices=list(VERDICTS.items())),
@@ -36,7 +37,7 @@ ROWS_PER_PAGE = 50
 def verdict(instruction: Any) -> str:
     if instruction.superseded_at or not instruction.binding:
         return "Replaced" if instruction.superseded_at else "Advisory"
-    return {True: "Compliant", False: "Missed", None: "No reading"}[instruction.compliant_indicator]
+    return instruction.conformance or "No reading"
 
 
 def day_address(mrid: str, moment: datetime, calendar: Any = None) -> str:
@@ -91,7 +92,7 @@ def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     if mrid:
         start, stop = calendar.bounds(day)
         of_day = queries.to_follow(user).filter(resource=mrid, instruction_time__gt=start, instruction_time__lte=stop)
-        instructions = list(of_day.order_by("instruction_time"))
+        instructions = list(of_day.annotate(band=Band()).order_by("instruction_time"))
         measured = queries.readings(user).filter(resource=mrid, superseded_at=None, measured_at__range=(start, stop))
         rows = list(measured.order_by("measured_at").values_list("measured_at", "mw", "stored_energy"))
         readings, hours = [(time, mw) for time, mw, _ in rows], [*calendar.steps(day), stop]
@@ -105,7 +106,7 @@ def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
                 description = "Stored energy through the day: as measured, and as each target leaves it."
                 context["store_chart"] = chart("store", description, "Time", "MWh", series, hours, from_zero=True)
         only_misses = bool(request.GET.get("misses"))
-        listed = [each for each in reversed(instructions) if each.compliant_indicator is False or not only_misses]
+        listed = [each for each in reversed(instructions) if each.conformance == Conformance.MISSED or not only_misses]
         page = Paginator(listed, ROWS_PER_PAGE).get_page(request.GET.get("page"))
         summary = compliance.report(user, start, stop, resource=mrid)
         context |= {"page": page, "rows": _rows(list(page)), "summary": summary, "only_misses": only_misses}
@@ -115,23 +116,23 @@ def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
 
 
 def _series(instructions: list[Any], readings: list[Any]) -> list[Series]:
-    settings = list(Tolerance.objects.all())
-    lines: dict[str, list[Any]] = {name: [] for name in ("target", "low", "high", "schedule", "missed")}
+    lines: dict[str, list[Any]] = {name: [] for name in ("target", "low", "high", "schedule", *Conformance.values)}
     last = None
     for each in instructions:
         time, dot = each.instruction_time, each.dot
         if last and time - last > intervals.INTERVAL:
             for line in lines.values():
                 line.append((last, None))
-        last, band = time, queries.tolerance_band(settings, time, dot) or 0
+        last, band = time, each.band or 0
         for name, mw in (("target", dot), ("low", dot - band), ("high", dot + band)):
             lines[name].append((time, mw))
         if each.hourly_schedule is not None:
             lines["schedule"] += [(time - intervals.INTERVAL, each.hourly_schedule), (time, each.hourly_schedule)]
-        if each.compliant_indicator is False:
-            lines["missed"].append((time, each.reading_mw))
+        if each.conformance:
+            lines[each.conformance].append((time, each.reading_mw))
     drawn = [
-        Series("Missed", lines["missed"], "dots", "red"),
+        Series("Missed", lines[Conformance.MISSED], "dots", "red"),
+        Series("Excused", lines[Conformance.EXCUSED], "dots", "faint"),
         Series("Reading", readings, colour="blue"),
         Series("Target", lines["target"]),
         Series("Schedule", lines["schedule"], "dashed", "amber"),

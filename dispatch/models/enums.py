@@ -10,6 +10,12 @@ class DispatchMode(TextChoices):
     MANUAL = "MANUAL"
 
 
+class Conformance(TextChoices):
+    FOLLOWED = "Followed"
+    EXCUSED = "Excused"
+    MISSED = "Missed"
+
+
 @enumeration("DispatchResponseType")
 class Response(TextChoices):
     ACCEPT = "ACCEPT", "Accepted"

@@ -96,6 +96,13 @@ class DotInstruction(Series):
         "meterLoadFollowing", "Output that follows a metered subsystem's load.", signed=True
     )
     regulation_status = cim.YesNo("regulationStatus", "Whether it is on regulation.")
+    regulation_up_mw = cim.ActivePower(
+        None, "How far regulation may take it above the target.", verbose_name="regulation up"
+    )
+    regulation_down_mw = cim.ActivePower(
+        None, "How far regulation may take it below the target.", verbose_name="regulation down"
+    )
+    is_capped = cim.YesNo(None, "Whether a variable resource must stay at or below the target.", verbose_name="capped")
     stored_energy = cim.Energy(None, "What a storage resource holds on reaching the target.")
     unit_status = cim.Count("unitStatus", "The clearing engine's code for why the unit is committed.", signed=True)
 
@@ -104,7 +111,7 @@ class DotInstruction(Series):
     )
     compliant_indicator = cim.YesNo(
         "compliantIndicator",
-        "Whether the reading was within tolerance. Blank with no reading.",
+        "Whether the reading was within the plain tolerance, whatever the cause. Blank with no reading.",
         verbose_name="compliant",
     )
     actual_ramp_rate = cim.RampRate("actualRampRate", "The change from the reading before to this one.", signed=True)

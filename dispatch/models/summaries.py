@@ -67,8 +67,13 @@ class Summary(models.Model):
 
 class ComplianceSummary(Summary):
     instructions = models.IntegerField()
+    # By conformance. Those that were excused are among the compliant.
     compliant = models.IntegerField()
+    excused = models.IntegerField(default=0)
     missed = models.IntegerField()
+    # By the compliant indicator.
+    within_tolerance = models.IntegerField(default=0)
+    outside_tolerance = models.IntegerField(default=0)
     net_mw_seconds = Numeric(null=True)
     absolute_mw_seconds = Numeric(null=True)
     longest_run = models.IntegerField()

@@ -17,7 +17,16 @@ NUMBER = cim.Number()
 KEYS: dict[str, cim.Member] = {"DUID": cim.Identifier(), "SETTLEMENTDATE": mms.Time()}
 SOLUTION = KEYS | {
     **dict.fromkeys(("TOTALCLEARED", "INITIALMW", "RAMPUPRATE", "RAMPDOWNRATE", "INTERVENTION"), NUMBER),
-    "AGCSTATUS": cim.YesNo(),
+    **dict.fromkeys(("RAISEREG", "LOWERREG", "ENERGY_STORAGE"), NUMBER),
+    **dict.fromkeys(("AGCSTATUS", "SEMIDISPATCHCAP"), cim.YesNo()),
+}
+# Columns that are taken as they stand, where a table has them.
+EXTRAS = {
+    "AGCSTATUS": "regulation_status",
+    "SEMIDISPATCHCAP": "is_capped",
+    "RAISEREG": "regulation_up_mw",
+    "LOWERREG": "regulation_down_mw",
+    "ENERGY_STORAGE": "stored_energy",
 }
 # DUNIT is the same table in the daily reports.
 TABLES = {
@@ -44,7 +53,7 @@ def _rows(
 
 def read(source: Source, kind: str, options: ImportOptions, report: Report) -> Iterator[Record]:
     intervened = _interventions(source, options) if kind == "dots" else set()
-    passed_over = 0
+    passed_over = below_zero = 0
     for place, row, findings in _rows(source, kind, options, report.findings):
         values = {name: row.get(column) for column, name in FIELDS[kind].items()}
         if kind == "readings":
@@ -54,13 +63,19 @@ def read(source: Source, kind: str, options: ImportOptions, report: Report) -> I
             passed_over += 1
             continue
         else:
-            values |= {"ramp_rate_limit": _rate(row), "regulation_status": row.get("AGCSTATUS")}
+            values |= {"ramp_rate_limit": _rate(row)} | {name: row.get(column) for column, name in EXTRAS.items()}
+            # AEMO projects it from a measurement, and a target is not to be lost for that.
+            if (values["stored_energy"] or 0) < 0:
+                values["stored_energy"], below_zero = None, below_zero + 1
         yield Record(
             place, values, [replace(each, field=FIELDS[kind].get(each.field or "", each.field)) for each in findings]
         )
     if passed_over:
         message = f"{passed_over:,} rows of the pricing run gave way to those of the intervention, which units follow."
         report.findings.append(warning("file.skipped", message, place=Place(source.name)))
+    if below_zero:
+        message = f"ENERGY_STORAGE is below 0 in {below_zero:,} rows. Their targets were taken with no stored energy."
+        report.findings.append(warning("file.assumed", message, field="stored_energy", place=Place(source.name)))
 
 
 def _interventions(source: Source, options: ImportOptions) -> set[tuple[Any, Any]]:

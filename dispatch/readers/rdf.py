@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dispatch.kinds import BATCH_ROLE, DERIVED_PROPERTY, OF_BATCH
+from dispatch.kinds import BATCH_ROLE, CONFORMANCE_PROPERTY, DERIVED_PROPERTY, OF_BATCH
 from dispatch.models import DotInstruction, InstructionClearingDOT
 from dispatch.readers.table import KINDS
 from marketreg.core.files.options import ImportOptions, Report
@@ -34,6 +34,8 @@ def read(source: Source, kind: str, report: Report) -> Iterator[Record]:
 
 def _add_batch(reader: reading.Reader, node: Node, record: Record, batches: dict[Node, Record]) -> None:
     record.values["derived"] = reader.text(node, DERIVED_PROPERTY)
+    # An export has it, and it is always worked out again.
+    reader.text(node, CONFORMANCE_PROPERTY)
     linked = reader.across(node, BATCH_ROLE, "InstructionClearingDOT", "DotInstruction")
     if len(linked) > 1:
         raise BadValue(f"It is in {len(linked)} batches; it can be in one.")

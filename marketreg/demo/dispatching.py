@@ -21,6 +21,9 @@ from marketreg.core.schema import Values
 from marketreg.core.senders import PRODUCT
 from resources.models import RegisteredGenerator
 
+# A wind farm that is told not to pass its target, and does.
+CAPPED = "WF03_1"
+
 
 def demand(hour: float) -> Decimal:
     """In MW, with a night's trough and an evening peak."""
@@ -48,8 +51,13 @@ def delivered(mrid: str, dot: Decimal, last: Decimal, maximum: Decimal | None, r
     if mrid == "ST02_2":
         # A mill is out, and nobody has told the registry.
         return round(min(dot, (maximum or dot) * Decimal("0.8")) * Decimal(random.uniform(0.99, 1)), 1)
+    if mrid == "WF04_1":
+        # The wind has dropped.
+        return round(dot * Decimal(random.uniform(0.6, 0.8)), 1)
     if mrid == "WF02_1":
         return round(dot * Decimal(random.uniform(0.7, 1.08)), 1)
+    if mrid == CAPPED:
+        return round(dot * Decimal("1.1") + 5, 1)
     if mrid == "NU01_1":
         # Always within tolerance, and always short.
         return round(dot * Decimal("0.94"), 1)
@@ -97,11 +105,14 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
                     reading = delivered(mrid, target.dot, last, bounds.available.maximum, random)
                 else:
                     reading, stored[mrid] = target.dot, target.stored_energy
-                levels[mrid] = target.dot if reading is None or mrid in ("ST02_2", "NU01_1") else reading
+                levels[mrid] = (
+                    target.dot if reading is None or mrid in ("ST02_2", "NU01_1", "WF04_1", CAPPED) else reading
+                )
                 values = {
                     "resource": mrid,
                     "instruction_time": end,
                     "hourly_schedule": schedule[mrid],
+                    "is_capped": mrid == CAPPED if mrid.startswith(("WF", "PV")) else None,
                     **target.members,
                 }
                 yield values, reading

@@ -12,6 +12,7 @@ from bidding.trading_day import DAY
 from dispatch import compliance
 from dispatch import queries as dispatch
 from dispatch.intervals import INTERVAL
+from dispatch.models.enums import Conformance
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.models import User
 from marketreg.workbench.addresses import address
@@ -79,7 +80,9 @@ def _lines(instructions: list[Any]) -> list[Series]:
             if line and each.instruction_time - line[-1][0] > INTERVAL:
                 line.append((line[-1][0], None))
             line.append((each.instruction_time, mw))
-    missed = [(each.instruction_time, each.reading_mw) for each in instructions if each.compliant_indicator is False]
+    missed = [
+        (each.instruction_time, each.reading_mw) for each in instructions if each.conformance == Conformance.MISSED
+    ]
     return [
         Series("Missed", missed, "dots", "red"),
         Series("Reading", readings, colour="blue"),

@@ -29,7 +29,7 @@ TABLES: dict[str, dict[str, cim.Member]] = {
         **dict.fromkeys(("VERSIONNO", "REGISTEREDCAPACITY", "MAXCAPACITY"), NUMBER),
         **dict.fromkeys(("MAXRATEOFCHANGEUP", "MAXRATEOFCHANGEDOWN"), NUMBER),
         "EFFECTIVEDATE": TIME,
-        "INTERMITTENTFLAG": YES_NO,
+        **dict.fromkeys(("INTERMITTENTFLAG", "SEMISCHEDULE_FLAG"), YES_NO),
     },
     "DUDETAILSUMMARY": {
         **dict.fromkeys(("DUID", "DISPATCHTYPE", "REGIONID", "STATIONID", "PARTICIPANTID", "SCHEDULE_TYPE"), ID),
@@ -100,7 +100,7 @@ def _detail(model: Any, row: Values) -> Values:
         "energy_up_ramp_rate": up,
         "energy_down_ramp_rate": down,
         "quick_start_flag": {"FAST": True, "SLOW": False}.get(row.get("STARTTYPE") or ""),
-        "variable_energy_resource": row.get("INTERMITTENTFLAG"),
+        "variable_energy_resource": row.get("SEMISCHEDULE_FLAG") or row.get("INTERMITTENTFLAG"),
     }
 
 

@@ -24,6 +24,6 @@ def test_the_demo_is_the_same_on_each_run_and_has_every_class_and_status(market)
             board = queries.tally(
                 queries.of_interval(None, queries.current_interval(timezone.now() + timedelta(hours=1)))
             )
-            assert board["compliant"] > 100
+            assert (board["followed"] > 100, board["excused"] > 0, board["missed"] > 0) == (True, True, True)
             transaction.set_rollback(True)
     assert runs[0] == runs[1]

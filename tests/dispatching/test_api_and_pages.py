@@ -202,7 +202,7 @@ def test_the_board_has_the_worst_deviation_first(a_day, dispatcher):
     page = signed_in(dispatcher).get(f"{PAGES}board/", {"at": "2090-06-15 10:13"})
     assert [(each["instruction"].resource_id, each["deviation"], each["verdict"]) for each in page.context["rows"]] == [
         ("G1", -12, "Missed"),
-        ("G2", 5, "Compliant"),
+        ("G2", 5, "Followed"),
         ("THEIRS", None, "No reading"),
     ]
     assert [queries.current_interval(time(minutes)) for minutes in (3, 12, 500)] == [time(5), time(15), time(30)]

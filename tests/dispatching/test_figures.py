@@ -336,6 +336,15 @@ def model(dots, readings):
     return rows
 
 
+def verdict(target, measured):
+    """Each target below has its remainder by 7 as regulation up."""
+    if measured is None:
+        return None
+    if abs(measured - target) * 10 <= target:
+        return "Followed"
+    return "Excused" if 0 < (measured - target) * 10 <= target + 10 * (target % 7) else "Missed"
+
+
 # Around the turn of an hour, and an hour, a day and a month later.
 minutes = st.sampled_from([*range(-20, 25, 5), 50, 55, 60, 65, 70, 75, 1440, 1445, 44_640])
 events = st.tuples(st.booleans(), minutes, st.integers(40, 60), st.none() | st.integers(40, 60))
@@ -351,7 +360,10 @@ def test_any_order_and_batching_stores_the_same_figures(history, sizes):
             sent = {t: (mw, plan) for is_dot, t, mw, plan in batch if is_dot}
             measured = {t: mw for is_dot, t, mw, _ in batch if not is_dot}
             steps = [
-                (instruct, [dot(t, mw, hourly_schedule=plan) for t, (mw, plan) in sent.items()]),
+                (
+                    instruct,
+                    [dot(t, mw, hourly_schedule=plan, regulation_up_mw=mw % 7) for t, (mw, plan) in sent.items()],
+                ),
                 (measure, [reading(t, mw) for t, mw in measured.items()]),
             ]
             for send, rows in steps[:: 1 if size % 2 else -1]:
@@ -359,6 +371,7 @@ def test_any_order_and_batching_stores_the_same_figures(history, sizes):
             dots |= sent
             readings |= measured
         assert list(zip(*map(stored, DERIVED), strict=True)) == model(dots, readings)
+        assert stored("conformance") == [verdict(mw, readings.get(t)) for t, (mw, _) in sorted(dots.items())]
         assert figures.recompute(time(-60), time(50_000)) == 0
         transaction.set_rollback(True)
 

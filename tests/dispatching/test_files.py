@@ -100,10 +100,31 @@ def test_aemo_dispatch_of_2018(shared, market):
         2880,
         {True: 2342, False: 534, None: 4},
     )
+    assert Counter(stored("conformance")) == {"Followed": 2454, "Excused": 411, "Missed": 11, None: 4}
     Tolerance.objects.update(floor_mw=1)
     call_command("recompute", "--from", "2018-05-01", "--to", "2018-06-01")
     assert Counter(stored("compliant_indicator")) == {True: 2444, False: 432, None: 4}
     assert counts(import_files(*files)) == (0, 0, 5760, 0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("preset", ["nem"])
+def test_aemo_dispatch_of_2024(shared, market):
+    import_files(*(shared / "data/aemo/register").iterdir())
+    assert not import_files(*(shared / "data/aemo/2024-09").glob("*DISPATCH*")).has_errors
+    assert Counter(stored("conformance")) == {"Followed": 2536, "Excused": 339, "Missed": 1, None: 4}
+
+
+def test_aemo_gives_the_cap_the_regulation_and_the_stored_energy(dispatcher, tmp_path):
+    rows = [
+        "I,DISPATCH,UNIT_SOLUTION,5,DUID,SETTLEMENTDATE,TOTALCLEARED,SEMIDISPATCHCAP,RAISEREG,LOWERREG,ENERGY_STORAGE",
+        "D,DISPATCH,UNIT_SOLUTION,5,G1,2026/01/05 10:05:00,40,1,7,3,88.5",
+        "D,DISPATCH,UNIT_SOLUTION,5,G1,2026/01/05 10:10:00,40,0,0,,-0.2",
+    ]
+    report = import_files(written(tmp_path, "\n".join(rows)))
+    names = ("is_capped", "regulation_up_mw", "regulation_down_mw", "stored_energy")
+    assert list(map(stored, names)) == [[True, False], [7, 0], [3, None], [88.5, None]]
+    assert [each.field for each in report.findings if each.rule == "file.assumed"] == ["stored_energy"]
 
 
 def test_an_aemo_file_that_a_spreadsheet_saved_again_is_settled_by_its_columns(dispatcher, reader, tmp_path):

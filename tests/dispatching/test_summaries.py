@@ -38,18 +38,23 @@ def plain_compliance(user, start, stop, by_participant):
         runs, deviations = defaultdict(list), []
         for each in instructions:
             moment, own = each.instruction_time, runs[each.resource_id]
-            if each.compliant_indicator is False:
+            if each.conformance == "Missed":
                 own += [] if own and moment - own[-1][-1] <= FIVE_MINUTES else [[]]
                 own[-1].append(moment)
             if each.reading_mw is not None:
                 lasts = min(moment - (each.previous_dot_time_stamp or moment - FIVE_MINUTES), FIVE_MINUTES)
                 deviations.append((each.reading_mw - each.dot) * lasts.seconds)
         every = sorted((run for own in runs.values() for run in own), key=lambda run: (-len(run), run[0]))
-        verdicts = [each.compliant_indicator for each in instructions]
+        verdicts = [each.conformance for each in instructions]
+        indicators = [each.compliant_indicator for each in instructions]
         rows[key] = {
             "instructions": len(verdicts),
-            "compliant": verdicts.count(True),
-            "missed": verdicts.count(False),
+            "compliant": verdicts.count("Followed") + verdicts.count("Excused"),
+            "followed": verdicts.count("Followed"),
+            "excused": verdicts.count("Excused"),
+            "within_tolerance": indicators.count(True),
+            "outside_tolerance": indicators.count(False),
+            "missed": verdicts.count("Missed"),
             "unknown": verdicts.count(None),
             "runs": sum(len(run) > 1 for run in every),
             "longest_run": len(every[0]) if every else 0,
@@ -107,7 +112,8 @@ def send_some(random, first, last):
             mw = random.randint(10, 120) if mrid == "G1" else random.randint(50, 53) + 40 * (mrid == "G2")
             if random.random() < (0.02 if minute % 5 else 0.92):
                 target = mw + random.choice((0, 1, -20, -30, 20, 30, 50))
-                dots.append(dot(minute, target, mrid, binding=random.random() < 0.95))
+                regulation = 20 if minute % 35 == 0 else None
+                dots.append(dot(minute, target, mrid, binding=random.random() < 0.95, regulation_down_mw=regulation))
             if random.random() < (0.02 if minute % 5 and mrid == "G1" else 0.92 * (minute % 5 == 0)):
                 readings.append(reading(minute, mw, mrid))
     for send, rows in random.sample([(instruct, dots), (measure, readings)], 2):

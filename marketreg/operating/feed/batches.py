@@ -9,6 +9,7 @@ from django.db.models import Q
 from django.dispatch import receiver
 
 from dispatch.kinds import DOTS, READINGS, REPLIES
+from dispatch.models.enums import Conformance
 from dispatch.signals import Share, batch_stored, reply_stored
 from marketreg.core import bulk
 from marketreg.core.schema import Values
@@ -44,7 +45,9 @@ def _batch(event: Event) -> Values:
     share, time = event.copy, TIMES[event.kind]
     query = {"id__gte": share["first_id"], "id__lte": share["last_id"], "include_replaced": "true"}
     query |= {f"{time}__gte": share["first_time"], f"{time}__lte": share["last_time"]}
-    return share | {"path": f"{event.kind}/?{urlencode(query)}"}
+    missed = {"conformance": Conformance.MISSED.value}
+    missed |= {"instruction_time__gte": share["first_time"], "instruction_time__lte": share["last_time"]}
+    return share | {"path": f"{event.kind}/?{urlencode(query)}", "missed_path": f"{DOTS.name}/?{urlencode(missed)}"}
 
 
 def _replies(events: Sequence[Event]) -> list[Values]:
