@@ -5,8 +5,9 @@ from decimal import Decimal
 import pytest
 
 from marketreg.core.schema import without_blanks
+from marketreg.demo import capabilities
 from marketreg.demo.fleet import Fleet
-from resources.models import CombinedCycleConfiguration, RegisteredGenerator
+from resources.models import CombinedCycleConfiguration, RegisteredGenerator, RegisteredResource
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import Registration
 from tests.factories import rules, unit
@@ -315,10 +316,13 @@ def test_a_load_may_be_too_large_too():
     assert rules(registration_rules.check(load)) == ["resource.size"]
 
 
-def test_the_demos_fleet_draws_no_warning():
-    for each in Fleet().resources():
+def test_the_demos_fleet_draws_no_warning_but_for_its_condensers():
+    units = [each for each in capabilities.added_to(Fleet().resources()) if issubclass(each.model, RegisteredResource)]
+    assert len(units) > 100
+    for each in units:
         values = {"mrid": each.mrid, "resource_class": each.model.__name__, "registration_status": "Active"}
-        assert registration_rules.check(Registration(values | without_blanks(each.values))) == [], each.mrid
+        found = rules(registration_rules.check(Registration(values | without_blanks(each.values))))
+        assert found == ["resource.no-capacity"] * (each.values.get("unit_type") == "SYNC"), each.mrid
 
 
 STATUSES = ("Planned", "Active", "Mothballed", "Decommissioned")
