@@ -4,8 +4,6 @@ from typing import Any
 
 from django.urls import reverse
 
-from marketreg.core.kinds import KINDS, Kind
-
 
 def address(name: str, **query: Any) -> str:
     """A name with no namespace is one of the workbench's. Parameters that are None are left out."""
@@ -19,10 +17,6 @@ def overview(mrid: str, **query: Any) -> str:
 
 def export_formats(listing: Any) -> dict[str, str]:
     """A list of a kind is written whole, as `import` reads it. Any other is written with the columns that it shows."""
-    tables = {"xlsx": "Excel", "csv": "CSV"} if hasattr(listing, "kind") else {"csv": "CSV"}
-    kind = kind_listed(listing)
-    return tables | {name: message.title for name, message in (kind.messages if kind else {}).items()}
-
-
-def kind_listed(listing: Any) -> Kind | None:
-    return next((kind for kind in KINDS.values() if kind.model is listing.model), None)
+    if not hasattr(listing, "kind"):
+        return {"csv": "CSV"}
+    return {"xlsx": "Excel", "csv": "CSV"} | {name: message.title for name, message in listing.kind.messages.items()}

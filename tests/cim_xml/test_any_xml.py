@@ -16,9 +16,11 @@ from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.unreadable import Unreadable
 from marketreg.core.senders import OPERATOR
 from resources import queries
+from tests.bids.making import open_day
 from tests.cim_xml import making
 from tests.cim_xml.making import ONE, TWO, errors, held, stated, thing, timed
-from tests.factories import load, unit
+from tests.factories import load, participant_user, unit
+from tests.workbench.test_import import Importing
 
 DAY = "2090-01-05"
 SAMPLES = {
@@ -180,3 +182,15 @@ def test_all_of_a_public_file_is_read_or_named(shared, market, pattern):
                 assert any(f"{name}/".startswith(f"{each}/") for each in named), name
         assert named
         assert read & {"nominalP", "quantity"}
+
+
+def test_each_layout_is_previewed_and_submitted_in_the_browser(generator, registrar):
+    owner = participant_user("A")
+    bids = making.bid_set(making.priced(open_day(), (50, 20), resource=ONE))
+    for user, text, created in [(owner, SAMPLES["outage"], 1), (owner, bids, 1), (registrar, SAMPLES["units"], 2)]:
+        upload = Importing(user, text, "sample.xml")
+        assert upload.counts() == (created, 0, 0, 0)
+        upload.press("_submit", reason="As published")
+    assert "TimeSeries/MktPSRType/nominalIP_PowerSystemResources.nominalP" in upload.page.text
+    assert set(upload.proposed()) == {TWO, making.eic("THREE")}
+    assert (held(), ALL_BIDS.visible(OPERATOR).get().status) == ([(0, 2, 80), (2, 4, 0), (4, 6, 5)], "Valid")

@@ -28,7 +28,7 @@ from marketreg.core.findings import Refused
 from marketreg.core.kinds import Kind
 from marketreg.core.models import EVERYONE
 from marketreg.core.values import local
-from marketreg.workbench.addresses import export_formats, kind_listed
+from marketreg.workbench.addresses import export_formats
 from marketreg.workbench.pages.frame import download, for_roles
 
 MOST_ROWS = 200_000
@@ -48,8 +48,6 @@ def export(request: HttpRequest, app: str, model: str, form: str) -> Any:
         rows = listing.get_changelist_instance(request).queryset
         if rows.order_by()[MOST_ROWS:].exists():
             raise Refused(f"The list has over {MOST_ROWS:,} rows. Narrow it with a filter, and export again.")
-        if (kind := kind_listed(listing)) and form in kind.messages:
-            return of_kind(kind, rows, form)
         if kind := getattr(listing, "kind", None):
             return of_kind(kind, rows, form)
     except IncorrectLookupParameters:
