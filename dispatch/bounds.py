@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from marketreg.core.values import plain
@@ -42,7 +42,7 @@ class Bounds:
         An outage that stops at that very instant counts too, since it leaves no time to rise.
         """
         registered = unit.registered(end)
-        derates = [replace(derate, stop=None) if derate.stop == end else derate for derate in unit.derates]
+        derates = _binding(unit, end)
         return cls(
             limits_at(registered, end, unit.calendar, derates, bid, override=override, emergency=emergency),
             limits_at(registered, end, unit.calendar, derates),
@@ -76,6 +76,23 @@ def after_outages(mw: Decimal, unit: Availability, since: datetime, until: datet
     return mw
 
 
+def left_by_outages(unit: Availability, end: datetime) -> Limits:
+    """As `Bounds.left_by_outages`. A target that was stored before an outage was reported may lie outside these."""
+    return _left_by(_binding(unit, end), unit, end)
+
+
+def through_outages(outputs: Mapping[datetime, Decimal], unit: Availability) -> list[tuple[datetime, Decimal]]:
+    """Outputs in the order of time, with the fall that each outage makes as it begins."""
+    path = dict(outputs)
+    for derate in sorted(unit.derates, key=lambda derate: derate.start):
+        last = max((time for time in path if time <= derate.start), default=None)
+        if last and (left := _left_by([derate], unit, derate.start).nearest(path[last])) != path[last]:
+            if last < derate.start:
+                path[derate.start - timedelta.resolution] = path[last]
+            path[derate.start] = left
+    return sorted(path.items())
+
+
 def describe(side: str, mw: Decimal, source: Source, outage: str | None) -> str:
     """A sentence that gives a minimum or a maximum, and what set it."""
     if source == Source.STATUS:
@@ -83,6 +100,10 @@ def describe(side: str, mw: Decimal, source: Source, outage: str | None) -> str:
     if source == Source.OUTAGE:
         return f"Outage {outage} leaves {plain(mw)} MW."
     return f"{_SET_BY[source]} {side} is {plain(mw)} MW."
+
+
+def _binding(unit: Availability, end: datetime) -> list[Derate]:
+    return [replace(derate, stop=None) if derate.stop == end else derate for derate in unit.derates]
 
 
 def _left_by(derates: Iterable[Derate], unit: Availability, moment: datetime) -> Limits:

@@ -138,7 +138,7 @@ def _within_offer(desired: Decimal, case: Case) -> Held | None:
     if nearest * desired > 0 or not nearest:
         return _at_limit(desired, nearest, limits, case)
     # A fixed schedule, or a load's least demand, keeps a resource running but does not start it.
-    keeps_running = case.start.mw != 0
+    keeps_running = _is_running(nearest, case)
     if mode == MUST_RUN or (mode == FIXED and keeps_running):
         bid_as = "must-run" if mode == MUST_RUN else "fixed"
         message = f"It is bid as {bid_as}, so it is held at {plain(nearest)} MW. An override of 0 stops it."
@@ -147,6 +147,14 @@ def _within_offer(desired: Decimal, case: Case) -> Held | None:
         return _at_limit(desired, nearest, limits, case)
     beyond = _at_limit(desired, nearest, limits, case)
     return Held(ZERO, beyond.limit, f"{beyond.message} It cannot run at {plain(desired)} MW, so it is to be off.")
+
+
+def _is_running(toward: Decimal, case: Case) -> bool:
+    """On that side of 0, or not known. An idle unit's meter seldom reads 0, and one that was stopped may lag."""
+    mw, last_dot = case.start.mw, case.start.last_dot
+    if mw is None:
+        return True
+    return mw * toward > 0 and (bool(last_dot) or not 0 < mw < (case.bounds.available.minimum or ZERO))
 
 
 def _within_available(mw: Decimal, case: Case) -> Held | None:

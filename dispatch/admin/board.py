@@ -12,7 +12,7 @@ from django.utils.http import urlencode
 from bidding import terms
 from bidding.models.fields import Day
 from bidding.trading_day import DAY
-from dispatch import compliance, intervals, queries
+from dispatch import compliance, intervals, overtaken, queries
 from dispatch.conformance import Band
 from dispatch.kinds import findings_of, last_replies
 from dispatch.models.enums import Conformance
@@ -20,6 +20,7 @@ from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.admin.questions import asked
+from marketreg.core.models import Role
 from marketreg.core.senders import Who
 from marketreg.core.values import typed_time
 from resources import access
@@ -79,9 +80,16 @@ def board(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
         earlier=typed_time(end - intervals.INTERVAL),
         later=typed_time(end + intervals.INTERVAL),
         tally=tally,
+        **_overtaken(request),
         page=page,
         rows=_rows(list(page)),
     )
+
+
+def _overtaken(request: HttpRequest) -> dict[str, Any]:
+    user = user_of(request)
+    found = [(each, typed_time(each.time)) for each in overtaken.targets(user, timezone.now())]
+    return {"overtaken": found, "may_issue": user.has_role(Role.DISPATCHER)}
 
 
 def resource_day(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:

@@ -12,6 +12,7 @@ from dispatch.operations import issuing
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
 from marketreg.core.admin.forms import DeclaredForm
+from marketreg.core.admin.questions import asked
 from marketreg.core.deliveries import Delivery
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import NOWHERE
@@ -33,9 +34,8 @@ def page(admin: RoleAdmin, request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     if not user.has_role(Role.DISPATCHER):
         raise PermissionDenied
-    form = DeclaredForm(
-        FIELDS, request.POST if request.method == "POST" else None, {"resource": request.GET.get("resource")}
-    )
+    given = without_blanks(asked({name: FIELDS[name] for name in ("resource", "instruction_time")}, request).values)
+    form = DeclaredForm(FIELDS, request.POST if request.method == "POST" else None, given)
     preview = None
     if form.is_bound:
         wish = Record(

@@ -47,10 +47,11 @@ def read(available: Mapping[str, Availability], end: datetime, bids: Mapping[str
     readings = {mrid: last for mrid, (last, _) in latest.items()} | {row[0]: Level(*row[1:]) for row in at_beginning}
 
     stores = {mrid: storage for mrid, unit in available.items() if (storage := unit.registered(end).storage)}
-    stored = _stored_energy(stores, begins, end, bids) if stores else {}
+    stored = _stored_energy(stores, available, begins, end, bids) if stores else {}
     starts = {}
     for mrid, (_, dot) in latest.items():
         reading, begin = readings[mrid], begins[mrid]
+        dot = dot and Level(dot.time, _as_followed(dot.mw, dot.time, available[mrid]))
         level = reading if reading and (dot is None or reading.time >= dot.time) else dot
         mw = level and bounds.after_outages(level.mw, available[mrid], level.time, begin)
         # A meter that reports every few seconds does not shorten the interval.
@@ -59,10 +60,19 @@ def read(available: Mapping[str, Availability], end: datetime, bids: Mapping[str
     return starts
 
 
+def _as_followed(dot: Decimal, time: datetime, unit: Availability) -> Decimal:
+    """A target may have been stored before the outage that kept the resource from it."""
+    return bounds.left_by_outages(unit, time).nearest(dot) if unit.derates else dot
+
+
 def _stored_energy(
-    stores: Mapping[str, Storage], begins: Mapping[str, datetime], end: datetime, bids: Mapping[str, Values]
+    stores: Mapping[str, Storage],
+    available: Mapping[str, Availability],
+    begins: Mapping[str, datetime],
+    end: datetime,
+    bids: Mapping[str, Values],
 ) -> dict[str, Decimal]:
-    """From the last that is known of each store, carried through the readings and targets since."""
+    """From the last that is known of each store, carried through the readings, targets and outages since."""
     known = _last_given(stores.keys(), begins, end)
     if unknown := stores.keys() - known.keys():
         known |= _initial(unknown, end, bids)
@@ -76,9 +86,10 @@ def _stored_energy(
         before = f"SELECT time, mw FROM {rows} WHERE time < first ORDER BY time DESC LIMIT 1"
         select = f"({before}) UNION ALL SELECT time, mw FROM {rows} WHERE time BETWEEN first AND last"
         for mrid, time, mw in windows.read(behind, select):
-            outputs[mrid][time] = mw
+            outputs[mrid][time] = _as_followed(mw, time, available[mrid]) if rows == _TARGETS else mw
+    paths = {mrid: bounds.through_outages(outputs[mrid], available[mrid]) for mrid in known}
     return {
-        mrid: stored_energy.carried(stores[mrid], mwh, time, begins[mrid], sorted(outputs[mrid].items()))
+        mrid: stored_energy.carried(stores[mrid], mwh, time, begins[mrid], paths[mrid])
         for mrid, (time, mwh) in known.items()
     }
 

@@ -1,15 +1,17 @@
 """Issuing within what a resource can do. Unless a test says otherwise, G1 runs from 50 to 200 MW, 3 up and 4 down."""
 
+import re
 from decimal import Decimal
+from html import unescape
 
 import pytest
 
 from resources.models import CombinedCycleConfiguration, CombinedCyclePlant
 from tests.bids.making import DAY, row, send
-from tests.clients import Api, signed_in
+from tests.clients import Api, inputs, signed_in
 from tests.dispatching.making import dot, instruct, measure, reading, stored, time, trip
 from tests.dispatching.test_issuing import CURVE, REGISTERED
-from tests.factories import load, unit
+from tests.factories import load, participant_user, unit
 
 SUMMER = {"seasonal_limits": [{"first_day": "06-01", "last_day": "09-30", "maximum_operating_limit": 180}]}
 PUMP = {"unit_type": "PTUR", "min_pumping_level": 60, "max_pumping_level": 100}
@@ -97,6 +99,14 @@ def test_a_fixed_unit_gives_its_self_schedule_but_is_not_started_by_a_zero(desk)
     assert desk.says(0, 10) == (120, "operating-mode", ["dot.must-run"])
     measure(reading(10, 0))
     assert desk.says(0, 15) == (0, None, [])
+
+
+@pytest.mark.parametrize(("metered", "last"), [("-0.4", None), ("0.3", None), (7, 0)])
+def test_a_fixed_unit_whose_meter_is_not_quite_at_zero_is_not_started_by_a_zero(desk, metered, last):
+    bid(operating_mode="F", self_sched_mw=120)
+    instruct(*([] if last is None else [dot(0, last)]))
+    measure(reading(0, metered))
+    assert desk.says(0) == (0, None, [])
 
 
 def test_an_unavailable_unit_is_not_started_even_in_an_emergency(desk):
@@ -220,6 +230,29 @@ def test_an_output_from_before_a_trip_is_not_gone_on_from(desk):
     measure(reading(-60, 150))
     desk.derate(0, -50, -10)
     assert desk.run(150, 1) == [15]
+
+
+def test_a_target_that_was_stored_before_a_trip_is_not_gone_on_from(desk):
+    measure(reading(0, 150))
+    assert desk.run(150, 1) == [150]
+    desk.derate(0, 2, 5)
+    assert desk.issue(150, 10)["dot"] == 15
+
+
+def test_the_board_lists_targets_that_an_outage_has_overtaken_until_they_are_issued_again(desk, dispatcher):
+    assert desk.run(150, 3) == [150] * 3
+    desk.derate(120, 7)
+    client, board = signed_in(dispatcher), "/admin/dispatch/dotinstruction/board/"
+    page = client.get(board).text
+    assert "G1 is sent to 150 MW at 10:10 PDT, but outage OUT120 leaves 120 MW." in page
+    assert "It has 1 later target like it." in page
+    assert "OUT120" not in signed_in(participant_user("ELSEWHERE")).get(board).text
+    [address] = re.findall(r'href="([^"]+)">Issue again', page)
+    form = inputs(client.get(unescape(address))) | {"desired_mw": 150, "reason": "A derate", "_issue": ""}
+    client.post(unescape(address), form)
+    desk.issue(150, 15)
+    assert stored("dot") == [150, 120, 120]
+    assert "is sent to" not in client.get(board).text
 
 
 def test_a_unit_ramps_back_within_a_limit_that_is_not_an_outage(desk):

@@ -65,6 +65,13 @@ def test_a_target_neither_empties_nor_overfills_the_store(desk, held, mw, desire
     assert stored("stored_energy") == left
 
 
+def test_a_battery_that_trips_while_charging_gains_nothing_until_it_is_back(desk):
+    holding(10, mw=-60)
+    desk.derate(0, 2, 120)
+    # Two minutes at 60 MW gave it 2 MWh, which is up to 24 MW and down again.
+    assert desk.issue(100, 125)["dot"] == pytest.approx(24, abs=0.002)
+
+
 def test_the_answer_names_the_store(desk):
     holding(15)
     issued = desk.issue(100)
