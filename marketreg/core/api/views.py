@@ -95,6 +95,12 @@ class Endpoint(ViewSet):
         """What the present action takes and gives."""
         return getattr(self, f"describe_{self.action}")()
 
+    def perform_authentication(self, request: Request) -> None:
+        """A session's CSRF check reads a POST, after which its body could not be had for the fingerprint."""
+        if request.method == "POST" and "Authorization" not in request.headers and request._request.user.is_active:
+            request.body  # noqa: B018
+        super().perform_authentication(request)
+
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
         if self.action in (None, "metadata"):
