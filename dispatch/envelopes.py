@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from bidding import ramping
@@ -104,8 +104,10 @@ class Envelopes:
         return None
 
     def availability(self, mrids: Collection[str], during: tuple[datetime, datetime]) -> dict[str, Availability]:
-        """Their limits through a period, with the registrations that a dry run has not stored."""
+        """Their limits through a period, with the registrations and outages that a dry run has not stored."""
         found = availability.read(mrids, during)
         for mrid, timeline in self.unstored.timelines_of(mrids).items():
             found[mrid] = Availability.of(timeline, found[mrid].derates, found[mrid].calendar)
+        for mrid in self.unstored.outages.keys() & found.keys():
+            found[mrid] = replace(found[mrid], derates=self.unstored.derates_of(mrid, found[mrid].derates))
         return found

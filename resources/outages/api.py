@@ -14,6 +14,7 @@ from marketreg.core.api.views import PAGING, KindEndpoint, etag, page_shape, rec
 from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import NOWHERE, Forbidden, Place, Refused, error, findings_json
 from marketreg.core.schema import Values
+from marketreg.core.spellings import composed
 from marketreg.core.values import quoted
 from resources.access import sees_everything
 from resources.journal.kinds import ID
@@ -89,7 +90,7 @@ class OutageEndpoint(KindEndpoint):
         """What a record that was read holds beside its own members is passed over, so it can be sent back."""
         served = {*(OUTAGES.columns.keys() - SCHEMA.members.keys()), "findings"}
         values, findings = SCHEMA.parse({name: value for name, value in raw.items() if name not in served})
-        if row and values.setdefault("mrid", row.mrid) != row.mrid:
+        if row and composed(values.setdefault("mrid", row.mrid) or "") != composed(row.mrid):
             findings.append(error("value.invalid", f"An mrid never changes; this is {quoted(row.mrid)}.", field="mrid"))
         self.faults.add([finding.about(None, place) for finding in findings])
         seen = row.pk if row and "If-Match" in self.request.headers else None

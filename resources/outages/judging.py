@@ -75,6 +75,11 @@ def refused(rule: str, message: str, field: str | None = None, kind: type[Refuse
     return kind(message, [error(rule, message, field=field)])
 
 
+def unregistered(resource: str) -> Timeline:
+    """A resource whose first registration was called off may have outages still. They are then nobody's but staff's."""
+    return Timeline(resource, "")
+
+
 def fingerprint_of(resource: str, outage_type: str, terms: Terms) -> str:
     steps = [
         (step.start.timestamp(), step.stop and step.stop.timestamp(), plain(step.available_mw)) for step in terms.steps
@@ -105,7 +110,10 @@ class Judge:
         return replace(verdict, findings=findings)
 
     def owner(self, resource: str, terms: Terms) -> str | None:
-        return access.owner_of(terms, self.timelines[resource.lower()], self.delivery.received_at)
+        return access.owner_of(terms, self._timeline(resource), self.delivery.received_at)
+
+    def _timeline(self, resource: str) -> Timeline:
+        return self.timelines.get(resource.lower()) or unregistered(resource)
 
     def _is_own(self, resource: str, terms: Terms) -> bool:
         return self.scope is None or self.owner(resource, terms) in self.scope
@@ -258,7 +266,7 @@ class Judge:
         return new.put_in_force()
 
     def _allowed(self, old: State | None, new: State, outcome: str) -> Verdict:
-        timeline = self.timelines[new.resource.lower()]
+        timeline = self._timeline(new.resource)
         since = first_difference(old.terms_in_force if old else None, new.terms)
         require_owner_since(since, timeline, self.scope)
         findings = list(_cautions(new, timeline, since, self.delivery))

@@ -7,6 +7,7 @@ from itertools import islice
 from django.db import transaction
 from django.db.models import Q
 
+from marketreg.core import spellings
 from marketreg.core.deliveries import Delivery
 from marketreg.core.findings import Conflict, Forbidden
 from marketreg.core.senders import Sender
@@ -15,7 +16,7 @@ from resources import queries
 from resources.models import Outage, Resource
 from resources.models.outages import OutageAction, OutageStatus
 from resources.outages import access, states
-from resources.outages.judging import Draft, Judge, Verdict, refused, require_owner_since
+from resources.outages.judging import Draft, Judge, Verdict, refused, require_owner_since, unregistered
 from resources.outages.states import Change, State
 from resources.timeline import Timeline
 from resources.unstored import UnstoredRegistry
@@ -43,11 +44,14 @@ def deliver(drafts: Iterable[Draft], delivery: Delivery) -> list[Verdict]:
     scope, drafts = access.writing_scope(delivery.sender), iter(drafts)
     verdicts: list[Verdict] = []
     while chunk := list(islice(drafts, CHUNK)):
+        chunk = _respelt(chunk, delivery)
         judge = _judge_of(chunk, delivery, scope)
         foreseen = [judge.verdict(draft) for draft in chunk]
         if delivery.trial:
             changed = {each.change.after.mrid: each.change.after for each in foreseen if each.change}
             delivery.trial.part(UnstoredOutages).states |= changed
+            for state in changed.values():
+                UnstoredRegistry.of(delivery).outages[state.resource][state.mrid] = state.derates
             verdicts += foreseen
         else:
             verdicts += _commit(chunk, foreseen, judge)
@@ -60,6 +64,14 @@ def report(draft: Draft, delivery: Delivery) -> Verdict:
     if verdict.refusal:
         raise type(verdict.refusal)(verdict.refusal.detail, verdict.findings)
     return verdict
+
+
+def _respelt(drafts: Sequence[Draft], delivery: Delivery) -> list[Draft]:
+    """With each mrid and resource in the Unicode form in which it is stored."""
+    values = [dict(draft.values) for draft in drafts]
+    spellings.respell(Outage, values, "mrid", delivery.trial.part(UnstoredOutages).states if delivery.trial else ())
+    spellings.respell(Resource, values, "resource", UnstoredRegistry.of(delivery).timelines)
+    return [replace(draft, values=own) for draft, own in zip(drafts, values, strict=True)]
 
 
 def _judge_of(drafts: Sequence[Draft], delivery: Delivery, scope: frozenset[str] | None) -> Judge:
@@ -167,7 +179,7 @@ def _act(mrid: str, delivery: Delivery, revision: int | None, decide: Callable[[
         old = states.standing(access.visible(delivery.sender).filter(mrid=mrid)).get(mrid)
         if old is None:
             raise refused("outage.authority", f"You have no outage {quoted(mrid)}.", kind=Forbidden)
-        new = decide(old, queries.timelines([old.resource])[old.resource])
+        new = decide(old, queries.timelines([old.resource]).get(old.resource) or unregistered(old.resource))
         if revision not in (None, old.shown.number) or delivery.overtaken_by(old.recorded_at or old.received_at):
             news = f"was {old.action} at {show_time(old.received_at)}, and is at revision {old.shown.number}"
             raise refused("outage.conflict", f"The outage {news}. Read it again first.", kind=Conflict)

@@ -76,6 +76,15 @@ def test_a_dry_run_finds_the_resources_and_outages_of_earlier_files(market, tmp_
     assert counts(import_files(*files, dry_run=True)) == counts(import_files(*files)) == (4, 1, 0, 0)
 
 
+def test_a_dry_run_judges_targets_by_the_outages_of_earlier_files(owner, tmp_path):
+    owner.post("outages/", outage("X", resource="G2"))
+    outages = written(tmp_path, table(("W", "G1", "Forced", 2, 6, 0, ""), ("X", "G2", "Forced", 2, 3, 0, "")), "o.csv")
+    targets = written(tmp_path, f"resource,instruction_time,dot\nG1,{on(4)},150\nG2,{on(4)},150\n", "targets.csv")
+    foreseen, found = import_files(targets, outages, dry_run=True).findings, import_files(targets, outages).findings
+    assert [(each.rule, each.mrid) for each in found] == [("dot.limits", "G1")]
+    assert foreseen == found
+
+
 def as_said(api):
     return [{n: v for n, v in each.items() if not n.endswith("_at")} for each in api.all("outages")]
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from django.db import DatabaseError, transaction
+from django.test import Client
 from django.utils import timezone
 from procrastinate.contrib.django.models import ProcrastinateJob
 
@@ -13,9 +14,10 @@ from marketreg.workbench import notices
 from resources.models import Outage, OutagePeriod
 from resources.outages import operations
 from resources.outages.judging import SCHEMA, Draft
+from resources.outages.pages.addresses import outage_page
 from tests.bids.making import row
-from tests.clients import Api
-from tests.factories import UserFactory, change, load, participant_user, rules, staff, unit
+from tests.clients import Api, signed_in
+from tests.factories import UserFactory, called_off, change, load, participant_user, rules, staff, unit
 from tests.operating.consumer import Consumer
 from tests.outages.making import day, maximum, on, outage, planned, refusal
 
@@ -251,3 +253,33 @@ def test_mail_goes_to_those_who_decide_and_then_to_the_author(owner):
     assert sent() == dict.fromkeys(("author", "dispatcher"), "is approved")
     Api(author).post("outages/", [outage("O2"), outage("O3")])
     assert sent() == {"dispatcher": "is reported, with 1 more"}
+
+
+def test_an_mrid_and_a_resource_are_known_in_either_unicode_form(dispatcher):
+    load(unit("Pe\u00f1a", maximum_operating_limit=200))
+    made = dispatcher.post("outages/", outage("A\u00f1o", resource="Pen\u0303a"))
+    assert (made.status_code, made.json()["resource"]) == (201, "Pe\u00f1a")
+    assert refusal(dispatcher.post("outages/", outage("An\u0303o", resource="Pe\u00f1a"))) == (409, "outage.mrid")
+    assert dispatcher.patch("outages/An\u0303o/", {"mrid": "An\u0303o", "available_mw": 90}).status_code == 200
+    assert maximum(3, "Pe\u00f1a") == 90
+
+
+def test_the_outage_of_a_resource_whose_registration_is_called_off_can_still_be_closed(owner, dispatcher):
+    first = change(unit("NEW", market_participant="A", maximum_operating_limit=50), effective=on(1))
+    assert owner.post("outages/", planned(resource="NEW", available_mw=0)).status_code == 201
+    called_off(first)
+    assert owner.all("outages") == []
+    assert refusal(owner.post("outages/", planned())) == (409, "outage.mrid")
+    page = outage_page(Outage.objects.get().pk)
+    assert signed_in(dispatcher.user).get(page).status_code == 200
+    assert dispatcher.patch("outages/O1/", {"available_mw": 10}).status_code == 200
+    assert dispatcher.post("outages/O1/cancel/").json()["status"] == "Cancelled"
+
+
+def test_a_signed_in_browser_may_post_to_the_api_with_its_csrf_token(owner):
+    client, secret = Client(enforce_csrf_checks=True), "a" * 32
+    client.force_login(owner.user)
+    client.cookies["csrftoken"] = secret
+    sent = ("/api/v1/outages/", outage(), "application/json")
+    assert client.post(*sent).status_code == 403
+    assert client.post(*sent, headers={"X-CSRFToken": secret}).status_code == 201
