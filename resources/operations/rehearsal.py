@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -11,10 +12,12 @@ from marketreg.core import cim
 from marketreg.core.findings import Finding, error, warning
 from marketreg.core.values import local, quoted, show_time
 from resources import access, queries
-from resources.operations import applied, plant_checks, waiting
+from resources.availability import market_calendar
+from resources.operations import applied, plant_checks, season_checks, waiting
 from resources.proposals import Change, Proposal
 from resources.rules import registration_rules, status_follows_life_cycle
 from resources.timeline import START_OF_TIME, Registration, Timeline, schema_for
+from resources.trading_day import Calendar
 
 Dated = TypeVar("Dated", Change, Proposal)
 END_OF_TIME = datetime.max.replace(tzinfo=UTC)
@@ -40,6 +43,10 @@ class Terms:
     # The members that they may not set.
     closed: frozenset[str] = frozenset()
     effective_until: datetime | None = None
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return market_calendar()
 
     def moment(self, own_date: datetime | None, timeline: Timeline) -> datetime:
         """When a change takes effect."""
@@ -203,6 +210,7 @@ def _rehearse_one(stored: Timeline, changes: list[Change], terms: Terms, result:
         if terms.owners is not None:
             held = [*filter(None, [stored.at(moment)]), timeline.spans[timeline.index_at(moment)].values]
             result.owners.update(state["market_participant"] for state in held)
+        found += season_checks.findings(change, timeline.at(moment) or {}, moment, until, lambda: terms.calendar)
         for name, until in [end for end in cut_short.items() if end not in ends]:
             ends.add((name, until))
             message = f"This holds only until {show_time(until)}, when a change that is already approved takes over."

@@ -3,18 +3,22 @@
 from itertools import permutations
 
 import pytest
+from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from procrastinate.contrib.django.models import ProcrastinateJob
 
 from marketreg.core.findings import Conflict, Refused
 from marketreg.core.values import parse_time
 from marketreg.operating.models import AuditEntry
+from marketreg.workbench import notices
 from resources.models import ChangeRequest
 from resources.operations import approval, drafting
 from tests.clients import Api, import_files, signed_in, written
-from tests.factories import approved, called_off, change, load, propose, registered, rules, unit
+from tests.factories import UserFactory, approved, called_off, change, load, propose, registered, rules, unit
 from tests.registry.test_approval import refusal
 from tests.workbench.test_bulk import act, edit, ticks
+from tests.workbench.test_import import Importing
 
 DERATE = {"effective": "2090-01-10", "until": "2090-01-24"}
 
@@ -57,6 +61,22 @@ def test_whoever_approves_a_change_inside_or_before_a_period_is_told(registrar):
     change(limit(120), **DERATE)
     assert rules(propose(registrar, limit(180), effective="2090-01-15").findings) == ["request.takes-over"]
     assert rules(propose(registrar, limit(100), effective="2090-01-05").findings) == ["request.later-change"]
+
+
+@pytest.mark.parametrize(
+    ("days", "until", "warned"),
+    [
+        (("12-01", "02-29"), "2090-01-24", True),
+        (("01-23", "01-31"), "2090-01-24", True),
+        (("01-24", "01-31"), "2090-01-24", False),
+        (("06-01", "09-30"), None, True),
+    ],
+)
+def test_a_derate_that_a_season_replaces_gets_a_warning(registrar, days, until, warned):
+    load(unit(seasonal_limits=[{"first_day": days[0], "last_day": days[1], "maximum_operating_limit": 210}]))
+    findings = propose(registrar, limit(120), effective="2090-01-10", until=until).findings
+    assert rules(findings) == ["request.season"] * warned
+    assert all(f"From {days[0]} to {days[1]} the season's 210 MW holds instead." in each.message for each in findings)
 
 
 def test_a_period_approved_meanwhile_conflicts_with_a_change_for_its_own_date_or_for_now(registrar, approver):
@@ -129,9 +149,20 @@ def test_a_file_gives_ends_in_a_column_or_by_an_option_and_may_come_again(tmp_pa
     assert import_files(path).counts["updated"] == 1
     assert limits(9, 10, 12, 24) == [200, 90, 120, 190]
     assert import_files(path).stored == 0
-    period = {"effective": parse_time("2090-01-10"), "effective_until": parse_time("2090-01-24")}
-    import_files(written(tmp_path, "mrid,maximum_operating_limit\nG2,120\n", "other.csv"), **period)
+    other = written(tmp_path, "mrid,maximum_operating_limit\nG2,120\n", "other.csv")
+    call_command("import", other, "--load", "--effective", "2090-01-10", "--effective-until", "2090-01-24")
     assert limits(9, 10, 24, mrid="G2") == [200, 120, 200]
+
+
+def test_an_upload_takes_an_end_and_the_approver_is_told_of_it(registrar):
+    UserFactory(roles=["approver"], email="approver@example.org")
+    importing = Importing(registrar, "mrid,maximum_operating_limit\nG1,120\n")
+    importing.press("_check", effective_from="2090-01-10T00:00", effective_until="2090-01-24T00:00")
+    importing.press("_submit")
+    [mail] = ProcrastinateJob.objects.filter(task_name=notices.send_mail.name, args__to="approver@example.org")
+    assert "Ends: 2090-01-24 00:00 PST" in mail.args["body"]
+    approved(importing.upload.change_request)
+    assert limits(9, 10, 24) == [200, 120, 200]
 
 
 def test_an_old_file_neither_undoes_a_derate_nor_makes_it_last(tmp_path):
