@@ -35,9 +35,10 @@ class Judge:
         unstored: UnstoredRegistry | None = None,
     ) -> None:
         self.terms, self.placed = terms, [offer for offer in offers if offer.is_placed]
+        self.unstored = unstored or UnstoredRegistry()
         if timelines is None and self.placed:
             mrids = {offer.resource for offer in self.placed}
-            timelines = self._timelines(mrids) | (unstored.timelines_of(mrids) if unstored else {})
+            timelines = self._timelines(mrids) | self.unstored.timelines_of(mrids)
         # One whose first registration is being called off has no spans.
         self.timelines = {mrid: timeline for mrid, timeline in (timelines or {}).items() if timeline.spans}
         self.must_run = self._must_run()
@@ -100,7 +101,8 @@ class Judge:
 
     def beside_outages(self, case: Case) -> list[Finding]:
         """The warnings that depend on outages, which are read at the first call."""
-        return judge_availability(case, self._derates.get(case.offer.resource, ()))
+        mrid = case.offer.resource
+        return judge_availability(case, self.unstored.derates_of(mrid, self._derates.get(mrid, ())))
 
     def note_standing(self, case: Case) -> None:
         """Let later offers of the batch see this one in its set, and no longer the one that it replaces."""

@@ -76,12 +76,14 @@ def test_a_dry_run_finds_the_resources_and_outages_of_earlier_files(market, tmp_
     assert counts(import_files(*files, dry_run=True)) == counts(import_files(*files)) == (4, 1, 0, 0)
 
 
-def test_a_dry_run_judges_targets_by_the_outages_of_earlier_files(owner, tmp_path):
+def test_a_dry_run_judges_bids_and_targets_by_the_outages_of_earlier_files(owner, tmp_path):
     owner.post("outages/", outage("X", resource="G2"))
     outages = written(tmp_path, table(("W", "G1", "Forced", 2, 6, 0, ""), ("X", "G2", "Forced", 2, 3, 0, "")), "o.csv")
     targets = written(tmp_path, f"resource,instruction_time,dot\nG1,{on(4)},150\nG2,{on(4)},150\n", "targets.csv")
-    foreseen, found = import_files(targets, outages, dry_run=True).findings, import_files(targets, outages).findings
-    assert [(each.rule, each.mrid) for each in found] == [("dot.limits", "G1")]
+    offer = f"resource,market_type,start_time,stop_time,mw_1,price_1\nG1,DAM,{on(4)},{on(4, 1)},150,20\n"
+    files = (targets, written(tmp_path, offer, "bids.csv"), outages)
+    foreseen, found = import_files(*files, dry_run=True).findings, import_files(*files).findings
+    assert [(each.rule, each.mrid) for each in found] == [("bid.availability", "G1"), ("dot.limits", "G1")]
     assert foreseen == found
 
 
