@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import pairwise
 
+from bidding import costs
 from marketreg.core.money import to_the_cent
 from marketreg.core.schema import Values
 from marketreg.core.values import plain
@@ -25,6 +26,8 @@ class DefaultBid:
     start_up_costs: list[Values] = field(default_factory=list)
     # What the registration lacks for a figure that is not there.
     missing: list[str] = field(default_factory=list)
+    # The minimum load cost, less what the segments charge up to the minimum.
+    no_load_cost: Decimal | None = None
 
 
 def _short(number: Decimal) -> str:
@@ -38,6 +41,9 @@ def default_bid(unit: Values, adder_percent: Decimal, limits: Limits | None = No
     _energy(bid, unit, heat, 1 + adder_percent / 100, span.maximum)
     _minimum_load(bid, unit, heat, span.minimum)
     _starts(bid, unit, span.minimum)
+    if bid.min_load_cost is not None:
+        points = [(segment["mw"], segment["price"]) for segment in bid.segments]
+        bid.no_load_cost = costs.no_load_cost(bid.min_load_cost, points, span.minimum)
     return bid
 
 

@@ -83,7 +83,10 @@ class BidKind(Kind):
             record["price_setting_eligible"] = (
                 bool(record["price_setting"] and record["metered_value"]) if is_load else None
             )
-            record["needs_cost_verification"] = any(finding.rule == "bid.soft-cap" for finding in findings[row.pk])
+            record["needs_cost_verification"] = any(
+                finding.rule in ("bid.soft-cap", "bid.commitment-cost") and not finding.is_error
+                for finding in findings[row.pk]
+            )
             records.append(record | {"findings": [finding.as_json() for finding in findings[row.pk]]})
         return records
 

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
-from django.db.models import Case, CharField, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
+from django.db.models import Case, CharField, Exists, F, OuterRef, Q, QuerySet, Value, When
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
+from bidding import obligations
 from bidding.default_bids import DefaultBid, default_bid
 from bidding.models import BID_CLASSES, BidError, ProductBid, ResourceBid
 from bidding.models.enums import OperatingMode, Product, Status
@@ -21,13 +22,15 @@ from marketreg.core import bulk
 from marketreg.core.findings import Finding, Severity
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
-from resources import access, availability
+from resources import access
 from resources import queries as registry
-from resources.limits import Derate, Registered, limits_at
+from resources.availability import Availability
+from resources.limits import ZERO, BidLimits, Derate, Registered, limits_at
 from resources.models import RegisteredGenerator, RegisteredResource
 from resources.models.enums import MarketType, RegistrationStatus
-
-Times = tuple[datetime, datetime]
+from resources.outages.queries import derates as derates_of
+from resources.timeline import Registration
+from resources.walk import in_minutes
 
 
 def bids(user: Who, model: Any = ResourceBid) -> QuerySet[Any]:
@@ -152,67 +155,97 @@ def must_offer_report(user: Who, day: date, terms: Terms) -> list[Values]:
     """For each must-offer resource, how far its day-ahead bid covers a trading day."""
     start, stop = terms.calendar.bounds(day)
     due = obliged(user, start)
-    columns = ("pk", "mrid", "resource_class", "name", "market_participant")
+    columns = ("mrid", "name", "market_participant")
     rows = list(due.order_by("mrid").values_list(*columns, named=True))
     valid = bids(user).filter(state=Status.VALID, market_type=MarketType.DAY_AHEAD, slot_start=start)
     valid = valid.filter(resource__in=due.values("mrid"))
     by_resource = {bid.resource: bid for bid in valid.values_list("pk", "mrid", "resource", "created_iso", named=True)}
-    outs = _times_out([row.mrid for row in rows], start, stop, terms)
-    times = _time_offered(valid, outs)
-    without_bid = registry.states((row.pk, row.resource_class) for row in rows if row.mrid not in by_resource)
+    mrids = [row.mrid for row in rows]
+    timelines, outages = registry.timelines(mrids, during=(start, stop)), derates_of(mrids, (start, stop))
+    periods, market = _periods_offered(valid), terms.market(MarketType.DAY_AHEAD, start)
+    interval = timedelta(minutes=market.interval_minutes) if market else HOUR
     report = []
     for row in rows:
-        bid = by_resource.get(row.mrid)
-        offered = times.get(bid and bid.pk, timedelta())
-        available = stop - start - _overlap(outs.get(row.mrid, ()), start, stop)
-        lacks = default_bid_of(without_bid[row.pk], terms, start).missing[:1] if available and not bid else []
+        bid, timeline = by_resource.get(row.mrid), timelines[row.mrid]
+        own = Availability.of(timeline, outages.get(row.mrid, ()), terms.calendar)
+        tally = _tally(obligations.owed_through(timeline, own, start, stop, interval), periods.get(bid and bid.pk, ()))
+        unit = timeline.at(start) or {}
         report.append(
             {
                 "resource": row.mrid,
                 "name": row.name,
                 "market_participant": row.market_participant,
-                "coverage": _coverage(bid, offered, available),
-                "hours_offered": round(offered / HOUR, 6),
-                "hours_available": round(available / HOUR, 6),
+                "coverage": _coverage(bid, tally),
+                "hours_offered": round(tally.offered / HOUR, 6),
+                "hours_available": round(tally.available / HOUR, 6),
                 "hours": (stop - start) / HOUR,
+                "shortfall_mw": tally.shortfall_mw,
+                "shortfall_mwh": round(tally.shortfall_mwh, 6),
                 "bid": bid and bid.mrid,
-                "note": f"No default bid can be generated without {lacks[0]}." if lacks else None,
+                "note": _why_none_is_generated(unit, terms, start) if tally.available and not bid else None,
             }
         )
     return report
 
 
-def _coverage(bid: Any, offered: timedelta, available: timedelta) -> str:
-    if not available:
+class _Tally(NamedTuple):
+    offered: timedelta
+    available: timedelta
+    # The largest at any time, and the sum over the day.
+    shortfall_mw: Decimal
+    shortfall_mwh: Decimal
+
+
+def _coverage(bid: Any, tally: _Tally) -> str:
+    if not tally.available:
         return "Unavailable"
     if not bid:
         return "Missing"
     if bid.created_iso:
         return "Generated"
-    return "Offered" if offered >= available else "Partial"
+    return "Offered" if tally.offered >= tally.available and not tally.shortfall_mw else "Partial"
 
 
-def _times_out(mrids: Collection[str], start: datetime, stop: datetime, terms: Terms) -> dict[str, list[Times]]:
-    """For those of these resources that are ever wholly out in a period, when."""
-    outs = defaultdict(list)
-    for mrid, own in availability.read(mrids, (start, stop), calendar=terms.calendar).items():
-        for first, last in own.stretches(start, stop):
-            if own.at(first).is_out:
-                outs[mrid].append((first, last))
-    return dict(outs)
+def _why_none_is_generated(unit: Values, terms: Terms, moment: datetime) -> str | None:
+    if bar := obligations.bar_to_generating(Registration(unit), moment):
+        return f"No bid is generated, since the resource {bar}."
+    lacks = default_bid_of(unit, terms, moment).missing
+    return f"No default bid can be generated without {lacks[0]}." if lacks else None
 
 
-def _overlap(times: Iterable[Times], start: datetime, stop: datetime) -> timedelta:
-    return sum((max(min(last, stop) - max(first, start), timedelta()) for first, last in times), timedelta())
-
-
-def _time_offered(queryset: QuerySet[Any], outs: dict[str, list[Times]]) -> dict[Any, timedelta]:
-    """By bid, for how long it has a curve or a self-schedule for energy, does not withhold it, and is not out."""
+def _periods_offered(queryset: QuerySet[Any]) -> dict[Any, list[tuple[datetime, datetime, Decimal]]]:
+    """By bid, the periods with a curve or a self-schedule for energy that is not withheld, and the MW of each."""
     offering = energy_offers(queryset).filter(
         Q(points__isnull=False) | Q(self_sched_mw__gt=0) | Q(self_sched_mw__lt=0), Q(most=None) | ~Q(most=0)
     )
-    times = dict(offering.values_list("bid_id").annotate(time=Sum(F("stop_time") - F("start_time"))))
-    periods = offering.filter(bid__resource__among=outs).values_list("bid_id", "resource", "start_time", "stop_time")
-    for bid, resource, start, stop in periods if outs else ():
-        times[bid] -= _overlap(outs[resource], start, stop)
-    return times
+    found = defaultdict(list)
+    columns = ("bid_id", "start_time", "stop_time", "most", "mode", "self_sched_mw", "points")
+    for bid, start, stop, most, mode, self_scheduled, points in offering.values_list(*columns):
+        stated = {
+            "maximum_economic_mw": most,
+            "operating_mode": mode,
+            "self_sched_mw": self_scheduled,
+            "points": points,
+        }
+        found[bid].append((start, stop, obligations.offered_mw(BidLimits.of(stated))))
+    return found
+
+
+def _tally(
+    owing: Sequence[tuple[datetime, datetime, obligations.Owed]], periods: Sequence[tuple[datetime, datetime, Decimal]]
+) -> _Tally:
+    offered = available = timedelta()
+    shortfalls = []
+    for first, last, (owed, _, is_out) in owing:
+        if is_out:
+            continue
+        parts = [
+            (min(last, ends) - max(first, begins), mw) for begins, ends, mw in periods if begins < last and ends > first
+        ]
+        covered = sum((length for length, _ in parts), timedelta())
+        offered, available = offered + covered, available + (last - first)
+        shortfalls += [
+            (length, owed - mw) for length, mw in (*parts, (last - first - covered, ZERO)) if length and mw < owed
+        ]
+    energy = sum((in_minutes(length) * mw / 60 for length, mw in shortfalls), ZERO)
+    return _Tally(offered, available, max((mw for _, mw in shortfalls), default=ZERO), energy)

@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from bidding import queries as bids
+from bidding import reserves
 from bidding.kinds import ALL_BIDS
 from dispatch import queries
 from dispatch.bounds import Bounds
@@ -15,9 +16,11 @@ from dispatch.operations import starts
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.senders import Who
 from resources import access
+from resources import queries as registry
 from resources.limits import BidLimits
 from resources.models import RegisteredResource
 from resources.models.enums import RegistrationStatus
+from resources.timeline import Registration
 
 
 def inputs(user: Who, end: datetime) -> list[Values]:
@@ -31,7 +34,7 @@ def inputs(user: Who, end: datetime) -> list[Values]:
     mrids = [mrid for mrid, _ in rows]
     envelopes, latest = Envelopes(), queries.latest_before(mrids, end)
     envelopes.learn(mrids)
-    standing = _records(bids.standing(bids.bids(user), during), during)
+    standing = _within_reserve_limits(_records(bids.standing(bids.bids(user), during), during), during)
     lacking = [mrid for mrid, bid in standing.items() if not bids.only_energy(bid)["product_bids"]]
     day_ahead = _records(bids.standing_for_energy(bids.bids(user).filter(resource__among=lacking), during), during)
     available = envelopes.availability(mrids, (end - starts.LOOK_BACK, end))
@@ -76,6 +79,13 @@ def inputs(user: Who, end: datetime) -> list[Values]:
             }
         )
     return found
+
+
+def _within_reserve_limits(standing: dict[str, Values], moment: datetime) -> dict[str, Values]:
+    with_reserves = [mrid for mrid, bid in standing.items() if bids.only_energy(bid) != bid]
+    timelines = registry.timelines(with_reserves, during=(moment, moment)) if with_reserves else {}
+    units = {mrid: Registration(unit) for mrid, timeline in timelines.items() if (unit := timeline.at(moment))}
+    return standing | {mrid: reserves.held_to_limits(standing[mrid], unit) for mrid, unit in units.items()}
 
 
 def _records(standing: QuerySet[Any], moment: datetime) -> dict[str, Values]:

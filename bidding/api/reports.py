@@ -28,6 +28,7 @@ DEFAULT_BID = Named(
         segments=array(record(mw=NUMBER, price=NUMBER, working=STRING)),
         min_load_cost=nullable(NUMBER),
         min_load_working=nullable(STRING),
+        no_load_cost=nullable(NUMBER),
         start_up_costs=array(record(minutes_since_shutdown=NUMBER, cost=NUMBER, working=STRING)),
         missing=array(STRING),
     ),
@@ -38,6 +39,8 @@ COVERAGE = record(
     hours_offered=NUMBER,
     hours_available=NUMBER,
     hours=NUMBER,
+    shortfall_mw=NUMBER,
+    shortfall_mwh=NUMBER,
     **dict.fromkeys(("name", "market_participant", "bid", "note"), nullable(STRING)),
 )
 

@@ -169,7 +169,12 @@ class GeneratingBid(ResourceBid):
         "operatingMode", "How it may be committed.", choices=enums.OperatingMode, section=COMMITMENT
     )
     no_load_cost = fields.Cost(
-        "noLoadCost", "The fixed cost of being on line.", unit="$/h", section=COMMITMENT, verbose_name="no-load cost"
+        "noLoadCost",
+        "The cost of an hour on line, besides the area under the curve from 0 MW.",
+        unit="$/h",
+        section=COMMITMENT,
+        signed=True,
+        verbose_name="no-load cost",
     )
     startup_cost = fields.Cost("startupCost", "The cost of a start.", section=COMMITMENT, verbose_name="start-up cost")
     start_up_type = fields.Count(

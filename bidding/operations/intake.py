@@ -16,7 +16,7 @@ from django.utils import timezone
 from bidding.models import BidSet, Cancellation, ProductBid, ResourceBid
 from bidding.models.enums import Status
 from bidding.offers import Offer, Verdict
-from bidding.operations import slots
+from bidding.operations import neighbours, slots
 from bidding.operations.judging import Judge
 from bidding.operations.slots import Revision, Slot
 from bidding.operations.standing import Later, Revisions
@@ -98,11 +98,9 @@ class Intake:
     def hold(self) -> None:
         """Step 2. Keep out other bids for the resources that the sender may bid for, and commits of their changes."""
         slots.hold({case.offer.resource for case in self._cases()})
-        for owner in sorted({str(case.owner) for case in self._cases() if "bid_set" in case.offer.values}):
-            bulk.lock(f"bid sets of {owner}")
 
     def confirm(self, *, keep_terms: bool = False) -> None:
-        """Step 3. Forget each check whose registration or settings have changed since, so that it is made again."""
+        """Step 3. Check again each bid whose registration or settings have changed since, and keep out its rivals."""
         if not (cases := self._cases()):
             return
         outdated = self.judge.read_again({case.offer.resource for case in cases})
@@ -111,15 +109,17 @@ class Intake:
             outdated = {case.offer.resource for case in cases}
         for case in cases:
             if case.offer.resource in outdated:
-                del self.checked[id(case.offer)]
+                self.checked[id(case.offer)] = self._judged(case.offer)
+        # Only now is it certain which plant each resource is of.
+        neighbours.hold(self._cases())
 
     def take(self, offer: Offer) -> Verdict:
         """Step 4. Decide what becomes of one bid, among the revisions for its resource, market and day or hour."""
-        # The rule for a set depends on the bids that were taken just before.
-        is_checked = id(offer) in self.checked and "bid_set" not in offer.values
-        case, findings = self.checked[id(offer)] if is_checked else self._judged(offer)
-        # Outages are read once, and only now that the resources are held, so that none from before that is missed.
-        verdict = Verdict(offer, findings + self.judge.beside_outages(case) if case else findings)
+        case, findings = self.checked.get(id(offer)) or self._judged(offer)
+        if case:
+            # Outages and other bids are read once, and only now that they are held, so that none is missed.
+            findings = findings + self.judge.beside_other_bids(case) + self.judge.beside_outages(case)
+        verdict = Verdict(offer, findings)
         if case is None or has_errors(offer.findings):
             return verdict
         slot = Revisions(self.slots[offer.resource, offer.market_type, case.slot[0]], case.owner)
@@ -154,7 +154,8 @@ class Intake:
         slots.announce(earlier, self.now, new=[revision for _, revision in self.taken])
 
     def _judged(self, offer: Offer) -> tuple[Case | None, list[Finding]]:
-        return self.judge.hear(offer, self.acting_for, self.now if self.sender.is_user else None)
+        received_at = self.now if self.sender.is_user else None
+        return self.judge.alone(offer, self.acting_for, received_at, is_loaded=self.sender.is_load)
 
     def _cases(self) -> list[Case]:
         """The offers that are for a registered resource, and one that the sender may bid for."""

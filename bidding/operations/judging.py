@@ -1,15 +1,13 @@
 """Puts a batch of offers before the rules, with the registrations and the rival bids that they need."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from functools import cached_property
 
-from bidding import queries
 from bidding.models import GeneratingBid, bid_class_of
-from bidding.models.enums import OperatingMode
 from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer
-from bidding.rules import Case, judge, judge_availability
+from bidding.operations.neighbours import Neighbours
+from bidding.rules import Case, judge, judge_availability, judge_beside_others
 from bidding.rules.whole import sender_acts_for_the_resource
 from bidding.terms import Terms
 from marketreg.core.findings import Finding, error
@@ -33,7 +31,10 @@ class Judge:
         timelines: dict[str, Timeline] | None = None,
         *,
         unstored: UnstoredRegistry | None = None,
+        known_at: datetime | None = None,
     ) -> None:
+        """Given `known_at`, it goes by the registry as that was then."""
+        self.known_at = known_at
         self.terms, self.placed = terms, [offer for offer in offers if offer.is_placed]
         self.unstored = unstored or UnstoredRegistry()
         if timelines is None and self.placed:
@@ -41,42 +42,39 @@ class Judge:
             timelines = self._timelines(mrids) | self.unstored.timelines_of(mrids)
         # One whose first registration is being called off has no spans.
         self.timelines = {mrid: timeline for mrid, timeline in (timelines or {}).items() if timeline.spans}
-        self.must_run = self._must_run()
+        # By the offer's id. None for one that cannot be kept.
+        self._cases: dict[int, Case | None] = {}
 
     @cached_property
     def _period(self) -> tuple[datetime, datetime]:
         return min(offer.start for offer in self.placed), max(max(offer.start, offer.stop) for offer in self.placed)
 
     def _timelines(self, mrids: set[str]) -> dict[str, Timeline]:
-        timelines = registry.timelines(mrids, during=self._period)
+        timelines = registry.timelines(mrids, known_at=self.known_at, during=self._period)
         # A resource whose registration begins after the bid exists all the same.
         if later := mrids - timelines.keys():
-            timelines |= registry.timelines(later)
+            timelines |= registry.timelines(later, known_at=self.known_at)
         return timelines
 
-    def _must_run(self) -> dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]]:
-        """By participant, set and market, and then by resource: the must-run periods of the bids that stand."""
-        periods: dict[tuple[object, ...], dict[str, list[tuple[datetime, datetime]]]]
-        periods = defaultdict(lambda: defaultdict(list))
-        if in_sets := [offer for offer in self.placed if "bid_set" in offer.values]:
-            slots = {self.terms.calendar.slot(offer.market_type, offer.start)[0] for offer in in_sets}
-            found = queries.must_run_periods({offer.values["bid_set"] for offer in in_sets}, slots)
-            for *group, resource, start, stop in found:
-                periods[tuple(group)][resource].append((start, stop))
-        return periods
-
     def read_again(self, mrids: Collection[str]) -> set[str]:
-        """Catch up with the registry and the bid sets. Returns those of these resources that have changed."""
+        """Catch up with the registry. Returns those of these resources that have changed."""
         if outdated := registry.outdated({mrid: self.timelines[mrid] for mrid in mrids}, self._period):
             kept = {mrid: timeline for mrid, timeline in self.timelines.items() if mrid not in outdated}
             self.timelines = kept | self._timelines(outdated)
-        self.must_run = self._must_run()
         return outdated
 
     def hear(
-        self, offer: Offer, acting_for: frozenset[str] | None, received_at: datetime | None
+        self, offer: Offer, acting_for: frozenset[str] | None, received_at: datetime | None, *, is_loaded: bool = False
     ) -> tuple[Case | None, list[Finding]]:
-        """Its findings. There is no case where the offer cannot be kept under any resource."""
+        """Its findings, but for those of outages. There is no case where the offer cannot be kept."""
+        case, findings = self.alone(offer, acting_for, received_at, is_loaded=is_loaded)
+        return case, findings + self.beside_other_bids(case) if case else findings
+
+    def alone(
+        self, offer: Offer, acting_for: frozenset[str] | None, received_at: datetime | None, *, is_loaded: bool = False
+    ) -> tuple[Case | None, list[Finding]]:
+        """As `hear`, less the findings that depend on other bids."""
+        self._cases[id(offer)] = None
         if not offer.is_placed:
             return None, offer.findings
         timeline = self.timelines.get(offer.resource)
@@ -87,13 +85,24 @@ class Judge:
             return None, [*offer.findings, unknown.about(offer.resource, offer.place)]
         offer.findings += _fit_to_class(offer)
         offer.gather_limits()
-        case = Case(offer, timeline, self.terms, acting_for, received_at)
+        case = Case(offer, timeline, self.terms, acting_for, received_at, is_loaded)
         if foreign := sender_acts_for_the_resource(case):
             # Any other finding would tell of another participant's registration.
             return None, [*offer.findings, *(finding.about(offer.resource, offer.place) for finding in foreign)]
-        others = self.must_run[case.owner, offer.values.get("bid_set"), offer.market_type] if self.must_run else {}
-        case.rivals = [(mrid, *times) for mrid, spans in others.items() if mrid != offer.resource for times in spans]
+        self._cases[id(offer)] = case
         return case, offer.findings + judge(case)
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        """For every offer, so that those which are heard later cost no query."""
+        unheard = [offer for offer in self.placed if id(offer) not in self._cases and offer.resource in self.timelines]
+        cases = [Case(offer, self.timelines[offer.resource], self.terms) for offer in unheard]
+        return Neighbours([*filter(None, self._cases.values()), *cases], self.timelines, self.known_at)
+
+    def beside_other_bids(self, case: Case) -> list[Finding]:
+        """The findings that depend on other bids, which are read at the first call."""
+        case.rivals, case.around = list(self._neighbours.rivals(case)), self._neighbours.around(case)
+        return judge_beside_others(case)
 
     @cached_property
     def _derates(self) -> dict[str, list[Derate]]:
@@ -105,17 +114,8 @@ class Judge:
         return judge_availability(case, self.unstored.derates_of(mrid, self._derates.get(mrid, ())))
 
     def note_standing(self, case: Case) -> None:
-        """Let later offers of the batch see this one in its set, and no longer the one that it replaces."""
-        offer, (first, last) = case.offer, case.slot
-        for (_, _, market_type), members in self.must_run.items():
-            if market_type == offer.market_type and offer.resource in members:
-                members[offer.resource] = [times for times in members[offer.resource] if not first <= times[0] < last]
-        if "bid_set" in offer.values:
-            self.must_run[case.owner, offer.values["bid_set"], offer.market_type][offer.resource] += [
-                (period["start_time"], period["stop_time"])
-                for period in offer.effective_periods()
-                if period.get("operating_mode") == OperatingMode.MUST_RUN
-            ]
+        """Let later offers of the batch see this one, and no longer the one that it replaces."""
+        self._neighbours.note_standing(case)
 
 
 def _fit_to_class(offer: Offer) -> list[Finding]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import transaction
@@ -11,10 +11,12 @@ from django.utils import timezone
 from bidding import queries
 from bidding.models import ResourceBid
 from bidding.models.enums import Status
-from bidding.operations import cuts, slots
+from bidding.offers import Offer
+from bidding.operations import cuts, neighbours, slots
 from bidding.operations.judging import Judge
 from bidding.rules import Case
 from bidding.rules.availability import AVAILABILITY
+from bidding.rules.commitment import COMMITMENT_COST
 from bidding.terms import Terms
 from marketreg.core import bulk
 from marketreg.core.findings import Finding, has_errors, warning
@@ -28,6 +30,8 @@ Judged = tuple[ResourceBid, Case | None, list[Finding]]
 # Bids go on arriving while others are judged. Those of the last round are judged while their resources are held.
 ROUNDS_UNLOCKED = 3
 FEW = 20
+# The only warnings that the settings have a part in.
+WARNINGS_OF_SETTINGS = ("bid.soft-cap", "bid.certification", COMMITMENT_COST)
 
 
 def _judged(timelines: dict[str, Timeline] | None, now: datetime, done: Collection[int] = ()) -> Iterator[Judged]:
@@ -44,16 +48,56 @@ def _judged(timelines: dict[str, Timeline] | None, now: datetime, done: Collecti
     rows = list(ResourceBid.objects.filter(pk__among=wanted).order_by("pk")) if wanted else []
     if not rows:
         return
-    offers, known = queries.offers(rows), queries.findings(rows)
-    judge = Judge(list(offers.values()), Terms(), timelines)
+    offers, known, terms = queries.offers(rows), queries.findings(rows), Terms()
+    judged = []
+    for row, case, findings in _findings(rows, offers, Judge(list(offers.values()), terms, timelines)):
+        said = {(each.rule, each.field, _without_cause(each.message)) for each in known[row.pk]}
+        judged.append((row, case, [each for each in findings if _gist(each) not in said]))
+    # A bid may have been taken before a rule was made, or before the bids around it. No change is the cause of that.
+    before: dict[int, Judged] = {}
+    if timelines is not None and (unclear := [row for row, _, findings in judged if findings]):
+        judge = Judge([offers[row.pk] for row in unclear], terms, known_at=now - timedelta.resolution)
+        before = {each[0].pk: each for each in _findings(unclear, offers, judge)}
+    for row, case, findings in judged:
+        if case and findings:
+            findings = (
+                _of_settings(case, findings) if timelines is None else _of_a_change(case, findings, before[row.pk])
+            )
+        yield row, case, findings
+
+
+def _findings(rows: list[ResourceBid], offers: dict[int, Offer], judge: Judge) -> Iterator[Judged]:
     for row in rows:
         owner = frozenset([row.market_participant_id]) if row.market_participant_id else None
-        case, findings = judge.hear(offers[row.pk], owner, None)
+        # Neither a user nor the product sent it.
+        is_loaded = row.submitted_by_id is None and not row.created_iso
+        case, findings = judge.hear(offers[row.pk], owner, None, is_loaded=is_loaded)
         if case:
             # What a change cuts is told apart, since that holds for final bids too.
             findings = findings + [each for each in judge.beside_outages(case) if each.rule != AVAILABILITY]
-        said = {(each.rule, each.field, _without_cause(each.message)) for each in known[row.pk]}
-        yield row, case, [each for each in findings if (each.rule, each.field, each.message) not in said]
+        yield row, case, findings
+
+
+def _gist(finding: Finding) -> tuple[str, str | None, str]:
+    return finding.rule, finding.field, finding.message
+
+
+def _of_settings(case: Case, findings: list[Finding]) -> list[Finding]:
+    """Those that a change of settings can have brought about. A product may come to need a certification."""
+    new = (each for each in findings if _gist(each) not in case.waivable or each.rule == "bid.certification")
+    return [each for each in new if each.is_error or each.rule in WARNINGS_OF_SETTINGS]
+
+
+def _of_a_change(case: Case, findings: list[Finding], before: Judged) -> list[Finding]:
+    """All but the warnings that held before it too, and the waivable rules that were broken then."""
+    _, earlier, found = before
+    broken = {rule for rule, _, _ in earlier.waivable} if earlier else set()
+    warned = {_gist(each) for each in found if not each.is_error}
+    return [
+        each
+        for each in findings
+        if _gist(each) not in warned and not (each.rule in broken and _gist(each) in case.waivable)
+    ]
 
 
 def _without_cause(message: str) -> str:
@@ -112,6 +156,14 @@ def _judge_then_hold(timelines: dict[str, Timeline] | None, now: datetime, hold:
             break
     hold()
     catch_up()
+    # A rival's bid may be on its way, judged by the registry as it was. Wait for it, and look again.
+    if timelines is not None and (
+        tied := {pk: case for pk, (_, case, _) in judged.items() if case and neighbours.groups_of(case)}
+    ):
+        neighbours.hold(list(tied.values()))
+        for pk in tied:
+            del judged[pk]
+        catch_up()
     return list(judged.values())
 
 

@@ -1,6 +1,20 @@
 """The bid rules."""
 
-from bidding.rules import availability, periods, storage, whole
-from bidding.rules.book import Case, judge, judge_availability
+from bidding.rules import across_products, across_time, availability, commitment, flags, periods, rivals, storage, whole
+from bidding.rules.book import Case, judge, judge_availability, judge_beside_others
 
-__all__ = ["Case", "availability", "judge", "judge_availability", "periods", "storage", "whole"]
+__all__ = [
+    "Case",
+    "across_products",
+    "across_time",
+    "availability",
+    "commitment",
+    "flags",
+    "judge",
+    "judge_availability",
+    "judge_beside_others",
+    "periods",
+    "rivals",
+    "storage",
+    "whole",
+]

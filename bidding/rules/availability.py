@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from bidding import obligations
 from bidding.models.enums import OperatingMode, Product
-from bidding.rules.book import availability_rules
+from bidding.rules.book import availability_rules, obligation_rules
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
 from marketreg.core.schema import Values
@@ -100,11 +101,15 @@ def bid_is_within_what_is_available(period: Values, available: Limits, unit: Reg
             yield Problem(cut.field, cut.message)
 
 
-@rule("bid.must-offer", Severity.WARNING)
-def must_offer_is_available(period: Values, available: Limits, unit: Registration) -> Iterator[Problem]:
-    """A must-offer resource is not bid as unavailable, unless it is wholly out."""
-    if (unit.must_offer_flag or unit.must_offer_ra) and period["product"] == Product.ENERGY and not available.is_out:
-        if period.get("operating_mode") == OperatingMode.UNAVAILABLE:
-            yield Problem("operating_mode", "The resource must offer, but is bid as unavailable.")
-        elif period.get("maximum_economic_mw") == 0:
-            yield Problem("maximum_economic_mw", "The resource must offer, but its economic maximum is 0 MW.")
+@obligation_rules.rule("bid.must-offer", Severity.WARNING, uses=obligations.OWING)
+def must_offer_is_available(period: Values, owed: obligations.Owed) -> Iterator[Problem]:
+    """A must-offer resource offers the MW that are available, and is not bid as unavailable unless it is wholly out."""
+    if not owed.is_due or period["product"] != Product.ENERGY:
+        return
+    if period.get("operating_mode") == OperatingMode.UNAVAILABLE:
+        yield Problem("operating_mode", "The resource must offer, but is bid as unavailable.")
+    elif period.get("maximum_economic_mw") == 0:
+        yield Problem("maximum_economic_mw", "The resource must offer, but its economic maximum is 0 MW.")
+    elif (offered := obligations.offered_mw(BidLimits.of(period))) < owed.mw:
+        name = next((name for name, mw in _figures(period).items() if mw == offered), "maximum_economic_mw")
+        yield Problem(name, f"The resource must offer {plain(owed.mw)} MW, but offers {plain(offered)} MW.")

@@ -7,11 +7,12 @@ from itertools import pairwise
 from bidding import ramping
 from bidding.models import InterTieBid, LoadBid, ProductBid
 from bidding.models.enums import OperatingMode, Product
-from bidding.rules.book import Case, Fields, period_rules
+from bidding.rules.book import Case, Fields, period_rules, waivable
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
-from marketreg.core.schema import schema_of
+from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import plain, show_time
+from resources.limits import Limits
 from resources.models.enums import CertificationKind, InterTieDirection
 from resources.timeline import Registration
 
@@ -32,6 +33,11 @@ ENERGY = Product.ENERGY.value
 def _stated(period: Fields, name: str) -> str:
     field = schema_of(ProductBid).fields[name]
     return f"{field.label.removesuffix(' MW')} {field.show(period.values[name])}"
+
+
+def _is_pumping(mw: Decimal, period: Fields, limits: Limits) -> bool:
+    """Such a figure is for the rule on pumping to judge."""
+    return mw < 0 and limits.pumping is not None and period.product == ENERGY
 
 
 def is_demand(model: type | None, unit: Registration, product: str) -> bool:
@@ -77,7 +83,7 @@ def limits_are_within_registered(period: Fields, unit: Registration, case: Case)
     limits = case.limits(unit)
     highest = limits.maximum
     for name in ("minimum_economic_mw", "maximum_economic_mw"):
-        if (limit := period.values.get(name)) is not None:
+        if (limit := period.values.get(name)) is not None and not _is_pumping(limit, period, limits):
             # A pump-turbine's range may reach from pumping to standing idle. A load registers no minimum.
             lowest = limits.lowest if limit <= 0 else limits.minimum
             if lowest is not None and limit < lowest and case.offer.model is not LoadBid:
@@ -179,16 +185,28 @@ def reduction_fits_the_load(period: Fields, unit: Registration, case: Case) -> I
             )
 
 
-@rule("bid.certification", Severity.ERROR)
+def _certificates(unit: Registration, kind: CertificationKind, market_type: str) -> list[Values]:
+    """Those that hold in a market. There are none if any of them is suspended."""
+    held = [each for each in unit.certifications if each["type"] == kind and each.get("market") in (None, market_type)]
+    # One that names the market overrides one that is for all.
+    held = [each for each in held if each.get("market")] or held
+    return [] if any(each.get("qualification_flag") is False for each in held) else held
+
+
+@waivable
+@rule("bid.certification", Severity.ERROR, uses=("certifications",))
 def service_is_certified(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
-    """A reserve or regulation offer is certified, and within the certified MW."""
+    """A reserve or regulation offer is certified."""
     for kind in CERTIFICATIONS.get(period.product, ()):
-        markets = (None, case.offer.market_type)
-        held = [each for each in unit.certifications if each["type"] == kind and each.get("market") in markets]
-        # One that names the market overrides one that is for all.
-        held = [each for each in held if each.get("market")] or held
-        if not held or any(each.get("qualification_flag") is False for each in held):
+        if not _certificates(unit, kind, case.offer.market_type):
             yield Problem("product", f"The resource is not certified for {kind.label.lower()} in this market.")
+
+
+@rule("bid.certification", Severity.ERROR, uses=("certifications", "capacities"))
+def service_is_within_its_certificate(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A reserve or regulation offer is within the certified MW."""
+    for kind in CERTIFICATIONS.get(period.product, ()):
+        if not (held := _certificates(unit, kind, case.offer.market_type)):
             continue
         limits = [each["certified_mw"] for each in held if "certified_mw" in each] or [
             each["maximum_capacity"]
@@ -211,9 +229,7 @@ def self_schedule_is_within_limits(period: Fields, unit: Registration, case: Cas
     ceilings = {"the registered maximum": limits.maximum}
     if period.product == ENERGY:
         floors = {"the economic minimum": period.minimum_economic_mw, "the minimum load": period.min_load}
-        if limits.pumping and mw < min(limits.minimum or 0, 0):
-            floors["the pump's range"], ceilings["the pump's range"] = limits.lowest, limits.pumping.high
-        else:
+        if not _is_pumping(mw, period, limits):
             floors["the registered minimum"] = limits.minimum or Decimal(0)
         ceilings["the economic maximum"] = period.maximum_economic_mw
         ceilings["the maximum base self-schedule"] = unit.max_base_self_sched_qty
@@ -223,11 +239,39 @@ def self_schedule_is_within_limits(period: Fields, unit: Registration, case: Cas
         yield Problem("self_sched_mw", f"Self-schedule {plain(mw)} MW is {side} {noun}, {plain(limit)} MW.")
 
 
-@rule("bid.bid-set", Severity.ERROR)
-def set_has_one_must_run(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
-    """Mutually exclusive bids of a set are not must-run in the same period."""
-    if case.rivals and period.operating_mode == OperatingMode.MUST_RUN:
-        for resource in sorted(
-            {r for r, start, stop in case.rivals if start < period.stop_time and stop > period.start_time}
-        ):
-            yield Problem("operating_mode", f"{resource}, of the same bid set, is must-run at the same time.")
+@waivable
+@rule("bid.self-schedule", Severity.ERROR, uses=("GeneratingBid.operating_mode",))
+def unavailable_period_has_no_self_schedule(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A period that is bid as unavailable has no self-schedule."""
+    if period.self_sched_mw and period.operating_mode == OperatingMode.UNAVAILABLE:
+        yield Problem("self_sched_mw", f"Self-schedule {plain(period.self_sched_mw)} MW is in an unavailable period.")
+
+
+@rule("bid.self-schedule", Severity.WARNING, uses=("forbidden_regions",))
+def self_schedule_is_not_forbidden(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """A self-schedule of energy is not inside a forbidden region."""
+    if (mw := period.self_sched_mw) and period.product == ENERGY:
+        for region in unit.forbidden_regions:
+            if region["low_mw"] < mw < region["high_mw"]:
+                ends = f"{plain(region['low_mw'])} to {plain(region['high_mw'])} MW"
+                yield Problem(
+                    "self_sched_mw", f"Self-schedule {plain(mw)} MW is inside the forbidden region of {ends}."
+                )
+
+
+@waivable
+@rule("bid.pumping", Severity.ERROR, uses=("min_pumping_level", "max_pumping_level", "unit_type"))
+def pumping_is_within_its_levels(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """Pumping is within the pumping levels."""
+    if not unit.max_pumping_level or period.product != ENERGY or period.operating_mode == OperatingMode.UNAVAILABLE:
+        return
+    if not (pump := case.limits(unit).pumping):
+        return
+    levels = f"the pumping levels, {plain(pump.low)} to {plain(pump.high)} MW"
+    for name in ("self_sched_mw", "minimum_economic_mw", "maximum_economic_mw"):
+        # A range may end between the levels and 0: it then takes in all the levels, or none.
+        is_an_output = name == "self_sched_mw"
+        if (mw := period.values.get(name, 0)) < pump.low or (is_an_output and pump.high < mw < 0):
+            yield Problem(name, f"{_stated(period, name)} is outside {levels}.")
+    if period.points and period.points[0][0] < pump.low:
+        yield Problem("mw_1", f"{plain(period.points[0][0])} MW is outside {levels}.")

@@ -6,12 +6,14 @@ from itertools import pairwise
 
 from bidding import ramping
 from bidding.models import BIDDERS, LoadBid
+from bidding.models.enums import Product
 from bidding.offers import VARYING
-from bidding.rules.book import Case, bid_rules, registered_rules
+from bidding.rules.book import Case, bid_rules, registered_rules, waivable
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
 from marketreg.core.schema import schema_of
 from marketreg.core.values import plain, show_time
+from resources.limits import BidLimits
 from resources.models.enums import CostBasis, RegistrationStatus
 from resources.timeline import Registration
 
@@ -174,6 +176,32 @@ def price_setter_is_metered(case: Case) -> Iterator[Problem]:
     """A load that asks to set the price is metered. It is eligible only when both flags are set."""
     if case.bid.price_setting and not case.bid.metered_value:
         yield Problem("price_setting", "The load is not metered, so it cannot set the price.")
+
+
+@waivable
+@registered_rules.rule("bid.load", Severity.ERROR, uses=("maximum_consumption",))
+def reduction_curve_fits_the_load(case: Case, unit: Registration) -> Iterator[Problem]:
+    """A reduction curve is within the load's size."""
+    for curve in case.bid.load_reduction_price_curves:
+        if exceeds(most := max(mw for mw, _ in curve["points"]), size := unit.maximum_consumption):
+            message = f"The curve cuts {plain(most)} MW; the load is {plain(size)} MW."
+            yield Problem("load_reduction_price_curves", message)
+
+
+@rule(
+    "bid.curve-range",
+    Severity.WARNING,
+    uses=("GeneratingBid.installed_capacity", "GeneratingBid.maximum_economic_mw"),
+)
+def bid_is_within_its_installed_capacity(case: Case) -> Iterator[Problem]:
+    """The energy that a bid offers is within the installed capacity that it states."""
+    if (capacity := case.bid.installed_capacity) is not None:
+        offered = (
+            BidLimits.of(period).offered()[1] or 0 for period in case.periods if period["product"] == Product.ENERGY
+        )
+        if (most := max(offered, default=0)) > capacity >= 0:
+            message = f"The bid offers {plain(most)} MW, above its installed capacity of {plain(capacity)} MW."
+            yield Problem("installed_capacity", message)
 
 
 @registered_rules.rule("bid.commitment-cost", Severity.ERROR)

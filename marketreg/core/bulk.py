@@ -136,6 +136,13 @@ def lock(name: str, *, shared: bool = False) -> None:
         cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [name])
 
 
+def lock_all(names: Collection[str]) -> None:
+    """As `lock`, in one statement, and in an order that is the same for every caller."""
+    keys = "SELECT hashtextextended(name, 0) AS key FROM unnest(%s::text[]) AS name ORDER BY key"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT pg_advisory_xact_lock(key) FROM ({keys}) AS keys", [list(names)])
+
+
 def try_lock(name: str) -> bool:
     """Take a named lock if it is free, and hold it until the transaction ends."""
     with connection.cursor() as cursor:

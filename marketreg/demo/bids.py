@@ -1,5 +1,6 @@
 """The demo's bids: yesterday's, today's and the next days', with some revised, some invalid and one cancelled."""
 
+from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from random import Random
@@ -95,6 +96,29 @@ class Bidder:
         points = [(mw, _number(float(price) * factor, 2)) for mw, price in costs]
         return {"points": points, "minimum_economic_mw": lowest, "maximum_economic_mw": highest}
 
+    def flawed(self, units: dict[str, Values], day: date) -> list[Offer]:
+        """One for each of several rules across time and across products. The last is invalid."""
+
+        def scheduled(mrid: str, hours: Collection[int], **values: object) -> Offer:
+            offer, mw = self.offer(units[mrid], day, 1.0, **values), units[mrid]["maximum_operating_limit"]
+            offer.periods = [
+                {"product": "EN", "start_time": hour, "stop_time": hour + HOUR, "self_sched_mw": mw * (number in hours)}
+                for number, hour in enumerate(self.terms.calendar.steps(day))
+            ]
+            return offer
+
+        withheld = self.offer(units["ST06_1"], day)
+        for period in withheld.periods:
+            period["maximum_economic_mw"] = _number(period["maximum_economic_mw"] / 2)
+        return [
+            scheduled("GT09_1", (7, 8, 18, 19), start_ups_max_day=1, comment="Both peaks"),
+            scheduled("BS01_1", range(17, 22), comment="The whole evening"),
+            withheld,
+            self.offer(units["GT10_1"], day, startup_cost=Decimal(9000), comment="A new service contract"),
+            scheduled("CC03_1x1", range(6, 18)),
+            scheduled("CC03_2x1", range(16, 22)),
+        ]
+
     def send(self, offers: list[Offer], day: date, minute: int) -> None:
         """On the morning before the day, or a little while ago if that is still to come."""
         morning = self.terms.calendar.at(day - DAY, time(8))
@@ -125,6 +149,7 @@ def place(users: dict[str, User], now: datetime) -> None:
             day,
             55,
         )
+    bidder.send(bidder.flawed(units, day), day, 58)
     last = ResourceBid.objects.get(resource__mrid="GT07_1", trading_date=bidder.today + DAYS[-1] * DAY)
     lifecycle.cancel(last, user=bidder.user, comment="Borescope inspection", clock=lambda: now)
     must_offer.generate(lambda: now)

@@ -128,10 +128,10 @@ def test_a_wider_season_may_be_bid_only_in_that_season(trader):
         ({"minimum_economic_mw": -100, "maximum_economic_mw": 0, "mw_1": 0}, []),
         ({"mw_1": -80, "mw_2": 100, "price_2": 30}, []),
         ({"self_sched_mw": -100}, []),
-        ({"minimum_economic_mw": -101}, ["bid.registered-limits"]),
+        ({"minimum_economic_mw": -101}, ["bid.pumping"]),
         ({"minimum_economic_mw": 49}, ["bid.registered-limits"]),
-        ({"self_sched_mw": -101}, ["bid.self-schedule"]),
-        ({"self_sched_mw": -79}, ["bid.self-schedule"]),
+        ({"self_sched_mw": -101}, ["bid.pumping"]),
+        ({"self_sched_mw": -79}, ["bid.pumping"]),
         ({"self_sched_mw": 49}, ["bid.self-schedule"]),
     ],
 )
@@ -254,7 +254,7 @@ def test_must_offer_asks_only_for_the_hours_that_are_available(trader, desk):
     outage(desk, 0, "10:00")
     outage(desk, 0, "08:30", resource="G2", mrid="SECOND")
     outage(desk, 0, resource="THEIRS", mrid="THIRD")
-    send(trader, row(start="00:00", stop="10:00"), row("G2", "06:00", "20:00"))
+    send(trader, row(start="00:00", stop="10:00", mw_1=100), row("G2", "06:00", "20:00"))
     report = queries.must_offer_report(None, date.fromisoformat(DAY), Terms())
     assert [(each["coverage"], each["hours_offered"], each["hours_available"]) for each in report] == [
         ("Offered", 10, 10),

@@ -3,8 +3,9 @@
 import pytest
 
 from bidding.models import BidPriceCap, GeneratingBid, LoadBid
-from bidding.rules.book import availability_rules, bid_rules, period_rules, registered_rules
+from marketreg.core.rules import RuleBook
 from marketreg.core.values import parse_time
+from tests.bids import test_rules_across
 from tests.bids.making import DAY, row, send, send_one, states
 from tests.factories import change, load, rules, unit
 
@@ -126,7 +127,13 @@ CASES = [
     ("availability", "max_emergency_mw", {}, {"max_emergency_mw": 100}, {"max_emergency_mw": 100.1}),
     ("availability", "mw_1", SUMMER, {"mw_1": 80}, {"mw_1": 80.1}),
     ("availability", "minimum_economic_mw", SUMMER, {"minimum_economic_mw": 20}, {"minimum_economic_mw": 19.9}),
-    ("must-offer", "operating_mode", {"must_offer_flag": True}, {"operating_mode": "F"}, {"operating_mode": "U"}),
+    (
+        "must-offer",
+        "operating_mode",
+        {"must_offer_flag": True},
+        {"operating_mode": "F", "mw_1": 100},
+        {"operating_mode": "U"},
+    ),
     ("load", "min_load", {}, {"resource": "L1", "min_load": 30, "min_load_reduction": 20}, {"min_load": 30.1}),
     ("load", "shutdown_cost", {}, {"resource": "L1", "shutdown_cost": 0}, {"shutdown_cost": -1}),
     ("load", "drop_ramp_rate", {}, {"resource": "L1", "drop_ramp_rate": 0}, {"drop_ramp_rate": -1}),
@@ -143,6 +150,8 @@ CASES = [
 ]
 WARNINGS = {"availability", "soft-cap", "curve-range", "ramp", "must-offer", "price-setting"}
 TESTED_BELOW = {"resource", "authority", "gate", "bid-set"}
+# These depend on other bids.
+TESTED_APART = {"configuration"}
 
 
 @pytest.mark.parametrize(
@@ -157,10 +166,9 @@ def test_rule_fires_just_past_its_boundary(trader, rule, field, registered, keep
 
 
 def test_every_rule_has_a_case():
-    declared = {
-        rule.id for book in (bid_rules, registered_rules, period_rules, availability_rules) for rule in book.rules
-    }
-    assert declared == {f"bid.{name}" for name in {case[0] for case in CASES} | TESTED_BELOW}
+    declared = {rule.id for book in RuleBook.all for rule in book.rules if rule.id.startswith("bid.")}
+    with_a_case = {case[0] for case in (*CASES, *test_rules_across.CASES)}
+    assert declared == {f"bid.{name}" for name in with_a_case | TESTED_BELOW | TESTED_APART}
 
 
 def test_the_hard_cap_and_the_registered_maximum(trader):
