@@ -11,9 +11,9 @@ from marketreg.core.files import mms
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.files.sources import Source
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import error
+from marketreg.core.findings import error, warning
 from marketreg.core.schema import Values
-from marketreg.core.values import quoted
+from marketreg.core.values import plain, quoted
 from resources.models import RegisteredGenerator, RegisteredLoad
 from resources.models.enums import RegistrationStatus
 from resources.proposals import Proposal
@@ -23,12 +23,19 @@ from resources.readers.intake import Intake
 TITLE = "AEMO's unit history"
 
 ID, NUMBER, TIME, YES_NO = cim.Identifier(), cim.Number(), mms.Time(), cim.YesNo()
+# Each column's member, and its factor. Only the later versions of the table have these.
+STORAGE = {
+    "MAXSTORAGECAPACITY": ("rated_energy", 1),
+    "STORAGEIMPORTEFFICIENCYFACTOR": ("charge_efficiency", 100),
+    "STORAGEEXPORTEFFICIENCYFACTOR": ("discharge_efficiency", 100),
+}
 TABLES: dict[str, dict[str, cim.Member]] = {
     "DUDETAIL": {
         **dict.fromkeys(("DUID", "DISPATCHTYPE", "STARTTYPE", "CONNECTIONPOINTID"), ID),
         **dict.fromkeys(("VERSIONNO", "REGISTEREDCAPACITY", "MAXCAPACITY"), NUMBER),
         **dict.fromkeys(("MAXRATEOFCHANGEUP", "MAXRATEOFCHANGEDOWN"), NUMBER),
-        "EFFECTIVEDATE": TIME,
+        **dict.fromkeys(("MINCAPACITY", *STORAGE), NUMBER),
+        **dict.fromkeys(("EFFECTIVEDATE", "AUTHORISEDDATE"), TIME),
         **dict.fromkeys(("INTERMITTENTFLAG", "SEMISCHEDULE_FLAG"), YES_NO),
     },
     "DUDETAILSUMMARY": {
@@ -55,7 +62,13 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
     units: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for source in sources:
         for table, record in mms.read(source.sheets[0], TABLES, intake.findings, required=REQUIRED, options=options):
-            if record and not intake.lacks(record, *REQUIRED[table]):
+            if not record or intake.lacks(record, *REQUIRED[table]):
+                continue
+            if "AUTHORISEDDATE" in record.values and record.values["AUTHORISEDDATE"] is None:
+                message = f"Version {plain(record.values['VERSIONNO'])} was never authorised, and was skipped."
+                skipped = warning("file.skipped", message, field="AUTHORISEDDATE")
+                intake.skip(skipped.about(record.values["DUID"], record.place))
+            else:
                 units[record.values["DUID"]][table].append(record)
     for mrid, tables in units.items():
         records = [*tables["DUDETAIL"], *tables["DUDETAILSUMMARY"]]
@@ -94,6 +107,12 @@ def _detail(model: Any, row: Values) -> Values:
         return values | load_values(size, up, down)
     if row["DISPATCHTYPE"].upper() == "GENERATOR":
         values["minimum_operating_limit"] = Decimal(0)
+    elif (charging := row.get("MINCAPACITY")) is not None:
+        values["minimum_operating_limit"] = Decimal(0) - abs(charging)
+    for column, (name, factor) in STORAGE.items():
+        if column in row:
+            # A unit with no store has 0 or a blank.
+            values[name] = row[column] * factor if row[column] else None
     return values | {
         "nameplate_capacity": row.get("REGISTEREDCAPACITY"),
         "maximum_operating_limit": size,

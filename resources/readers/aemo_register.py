@@ -16,6 +16,7 @@ from marketreg.core.schema import Values, without_blanks
 from marketreg.core.values import folded, parse_number, parse_text, plain, quoted
 from resources.models import MarketParticipant, RegisteredGenerator, RegisteredLoad
 from resources.models.enums import FuelSource, UnitType
+from resources.readers import aemo_services
 from resources.readers.editions import Edition
 from resources.readers.intake import Intake
 
@@ -61,8 +62,9 @@ COLUMNS = {
     "maximum_operating_limit": column(NUMBER, "Max Cap (MW)", "Max Cap generation (MW)"),
     "energy_up_ramp_rate": column(Rates(), "Max ROC/Min", "Max ROC/Min generation"),
     "maximum_consumption": column(NUMBER, "Max Cap consumption (MW)"),
+    "rated_energy": column(NUMBER, "Maximum storage capacity", "Maximum storage capacity (MWh)"),
 }
-EXPECTED = [name for name in COLUMNS if name != "maximum_consumption"]
+EXPECTED = [name for name in COLUMNS if name not in ("maximum_consumption", "rated_energy")]
 # The later layout gives generation and consumption apart.
 LAYOUT_OF_SHEET = {"Generators and Scheduled Loads": 1, "PU and Scheduled Loads": 2}
 # The sheet's descriptions are free text. The first of these words that one holds decides.
@@ -121,6 +123,8 @@ def read(sources: Sequence[Source], options: ImportOptions, intake: Intake) -> N
             intake.findings += table.findings
         edition.dated = _last_application(source)
         intake.add_edition(edition)
+        for mrid, held in aemo_services.certifications(source, COLUMNS["mrid"], units, options, intake).items():
+            units[mrid].values["certifications"] = held
     for mrid, unit in units.items():
         dispatch_type = unit.values.get("Dispatch Type", "").lower()
         if not dispatch_type.startswith(("generat", "bidirectional", "load")):
@@ -169,7 +173,8 @@ def _shown(value: Any) -> str:
 
 
 def _resource(row: Values) -> Values:
-    values = {name: row.get(name) for name in ("name", "market_participant", "pnode", "is_aggregated_res")}
+    names = ("name", "market_participant", "pnode", "is_aggregated_res", "certifications")
+    values = {name: row.get(name) for name in names}
     if "Category" in row:
         values["non_market"] = row["Category"].lower().startswith("non")
         values["market_participation_flag"] = not values["non_market"]
@@ -204,11 +209,19 @@ def _minimum(unit: Record) -> Decimal | None:
     return charging and -charging
 
 
+def _rated_energy(unit: Record) -> Decimal | None:
+    if unit.values.get("rated_energy") == 0:
+        message = "Its storage capacity of 0 MWh was taken as not known."
+        unit.findings.append(warning("file.assumed", message, field="rated_energy", place=unit.place))
+    return unit.values.get("rated_energy") or None
+
+
 def _generator(unit: Record) -> Values:
     row = unit.values
     up, down = row.get("energy_up_ramp_rate", (None, None))
     return {name: row.get(name) for name in ("nameplate_capacity", "maximum_operating_limit", "resource_sub_type")} | {
         "minimum_operating_limit": _minimum(unit),
+        "rated_energy": _rated_energy(unit),
         "energy_up_ramp_rate": up,
         "energy_down_ramp_rate": down,
         "unit_type": _by_words(row.get("resource_sub_type"), UNIT_TYPES),

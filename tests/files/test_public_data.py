@@ -70,7 +70,20 @@ def test_aemo_register_of_2026(shared, reader):
     battery = reader.one("generators", "ADPBA1")
     names = ("nameplate_capacity", "maximum_operating_limit", "minimum_operating_limit", "energy_up_ramp_rate")
     assert [battery[name] for name in names] == [7.76, 6.15, -6, 4]
-    assert [(f.mrid, f.place.row) for f in report.findings if f.rule == "file.rows-disagree"] == [("ADPBA1", 3)]
+    disagreements = [f for f in report.findings if f.rule == "file.rows-disagree"]
+    assert [(f.mrid, f.place.row) for f in disagreements if f.field != "certifications"] == [("ADPBA1", 3)]
+    assert Counter(f.mrid for f in disagreements if f.field == "certifications") == {"SNB01": 4, "TARBESS1": 8}
+    # 59 state a capacity, and two of those state 0.
+    stores = dict(RegisteredGenerator.objects.exclude(rated_energy=None).values_list("mrid", "rated_energy"))
+    assert (len(stores), float(sum(stores.values())), stores["HPR1"]) == (57, 19_953.1764, 194)
+    assert sorted(f.mrid for f in report.findings if f.field == "rated_energy") == ["NESBESS1", "NESBESS2"]
+    # Ten of the 1,166 are ERB01's, whose DUID has a space after it on the list of units.
+    held = {each["mrid"]: each["certifications"] for each in reader.all("generators") + reader.all("loads")}
+    assert (sum(map(len, held.values())), sum(map(bool, held.values())), len(held["ERB01"])) == (1166, 157, 10)
+    assert {each["type"]: each["certified_mw"] for each in held["HPR1"]}["RAISE6SEC"] == 85
+    not_read = {each.name: each.rows for each in report.not_read}
+    assert not_read["Ancillary Services: DUID not on the list of units"] == 1535 - 1189
+    assert not_read["Wholesale Demand Response Units"] == 29
     assert MarketParticipant.objects.filter(mrid__startswith="South Australian Water").count() == 1
     assert counts(import_files(path)) == (0, 0, 563, 9)
 

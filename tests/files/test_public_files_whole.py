@@ -17,9 +17,9 @@ from marketreg.core.files.options import ImportOptions
 FILES = {
     "rts-gmlc/*.csv": 2,
     "eia/*.xlsx": 4,
-    "aemo/register/*": 1,
+    "aemo/register/*": 2,
     "aemo/history/*": 2,
-    "aemo/2019-05/*.xls": 1,
+    "aemo/2019-05/*.xls": 2,
     "aemo/2019-05/*.zip": 2,
     "aemo/2018-05/*": 4,
     "aemo/2024-09/*": 4,
@@ -84,6 +84,8 @@ def test_all_of_a_public_file_is_read_or_named(shared, market, pattern):
                 assert named.pop((file, table)) >= len(body) - 1 or table in ("Overview", "Title Page")
                 continue
             tables_read += 1
+            if table == "Ancillary Services":
+                assert 0 < named.pop((file, f"{table}: DUID not on the list of units")) < len(body)
             if passed_over := named.pop((file, f"{table}: BIDTYPE other than ENERGY"), 0):
                 energy = [row for row in body if row[header.index("BIDTYPE")] == "ENERGY"]
                 assert passed_over == len(body) - len(energy)
