@@ -40,6 +40,9 @@ def test_a_participant_reports_a_trip_and_the_next_target_respects_it(sign_in, t
         participant, dispatcher = (sign_in(address, role, PASSWORD) for role in ("participant", "dispatcher"))
         ask_for_200_mw(dispatcher, "Preview")
         expect(dispatcher.get_by_role("status")).to_contain_text("The target would be 200 MW")
+        dispatcher.locator("#field-instruction_time input").fill("2090-06-15T10:05")
+        press(dispatcher, "Issue")
+        expect(dispatcher.get_by_text("G1 is instructed to 200 MW")).to_be_visible()
 
         participant.goto("/admin/workbench/resource/?mrid=G1")
         participant.locator("#outages").get_by_role("link", name="Report a trip").click()
@@ -50,6 +53,17 @@ def test_a_participant_reports_a_trip_and_the_next_target_respects_it(sign_in, t
 
         ask_for_200_mw(dispatcher, "Issue")
         expect(dispatcher.get_by_text("G1 is instructed to 120 MW")).to_be_visible()
+
+        dispatcher.goto("/admin/dispatch/dotinstruction/board/")
+        expect(dispatcher.locator("#overtaken")).to_contain_text("G1 is sent to 200 MW at 2090-06-15 10:05")
+        dispatcher.screenshot(path=tmp_path / "board.png")
+        dispatcher.get_by_role("link", name="Issue again").click()
+        dispatcher.fill("[name=desired_mw]", "200")
+        dispatcher.fill("[name=reason]", "The trip")
+        press(dispatcher, "Issue")
+        expect(dispatcher.get_by_text("G1 is instructed to 120 MW")).to_be_visible()
+        dispatcher.goto("/admin/dispatch/dotinstruction/board/")
+        expect(dispatcher.locator("#overtaken")).to_have_count(0)
 
         press(participant, "It is back now")
         expect(participant.locator("#terms")).to_contain_text("Revision 2 holds")

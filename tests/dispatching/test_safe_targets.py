@@ -244,7 +244,7 @@ def test_the_board_lists_targets_that_an_outage_has_overtaken_until_they_are_iss
     desk.derate(120, 7)
     client, board = signed_in(dispatcher), "/admin/dispatch/dotinstruction/board/"
     page = client.get(board).text
-    assert "G1 is sent to 150 MW at 10:10 PDT, but outage OUT120 leaves 120 MW." in page
+    assert "G1 is sent to 150 MW at 2090-06-15 10:10 PDT, but outage OUT120 leaves 120 MW." in page
     assert "It has 1 later target like it." in page
     assert "OUT120" not in signed_in(participant_user("ELSEWHERE")).get(board).text
     [address] = re.findall(r'href="([^"]+)">Issue again', page)
