@@ -155,7 +155,9 @@ class Intake:
 
     def _judged(self, offer: Offer) -> tuple[Case | None, list[Finding]]:
         received_at = self.now if self.sender.is_user else None
-        return self.judge.alone(offer, self.acting_for, received_at, is_loaded=self.sender.is_load)
+        # A bid that its file marks as invalid was accepted nowhere, so nothing is waived for it.
+        is_loaded = self.sender.is_load and offer.status != Status.INVALID
+        return self.judge.alone(offer, self.acting_for, received_at, is_loaded=is_loaded)
 
     def _cases(self) -> list[Case]:
         """The offers that are for a registered resource, and one that the sender may bid for."""

@@ -104,18 +104,16 @@ def test_other_bids_cost_an_ordinary_bid_no_query_and_a_batch_a_fixed_number(tra
     assert len(run([1, 2], **RUNS)) == len(run(range(3, 20), **RUNS))
 
 
-@pytest.mark.django_db(transaction=True)
-@pytest.mark.parametrize("second", ["2X1", "1X1"])
-def test_a_bid_waits_for_one_that_is_being_stored_and_is_judged_beside_it(trader, plant, second):
-    load(unit("1X1", CombinedCycleConfiguration, max_weekly_energy=99))
+def while_a_bid_is_being_stored(trader, other):
+    """1X1's bid commits only once `other`, in a thread, waits for it or has ended."""
     results, zone = [], timezone.get_current_timezone()
 
-    def rival():
+    def run():
         with timezone.override(zone):
-            results.extend(found(trader, row(second, day=DAY if second == "2X1" else "2090-06-16", **RUNS)))
+            results.append(other())
         connections.close_all()
 
-    thread = threading.Thread(target=rival)
+    thread = threading.Thread(target=run)
     with transaction.atomic(), connection.cursor() as cursor:
         assert found(trader, row("1X1", **RUNS)) == [[]]
         thread.start()
@@ -125,7 +123,30 @@ def test_a_bid_waits_for_one_that_is_being_stored_and_is_judged_beside_it(trader
                 break
             thread.join(0.01)
     thread.join()
-    assert results == [["bid.configuration" if second == "2X1" else "bid.energy"]]
+    [result] = results
+    return result
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize(("second", "day", "rule"), [("2X1", DAY, "configuration"), ("1X1", "2090-06-16", "energy")])
+def test_a_bid_waits_for_one_that_is_being_stored_and_is_judged_beside_it(trader, plant, second, day, rule):
+    load(unit("1X1", CombinedCycleConfiguration, max_weekly_energy=99))
+    assert while_a_bid_is_being_stored(trader, lambda: found(trader, row(second, day=day, **RUNS))) == [[f"bid.{rule}"]]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_an_approval_that_joins_a_plant_waits_for_a_rivals_bid(trader, plant):
+    send(trader, row("3X1", **RUNS))
+    while_a_bid_is_being_stored(trader, lambda: change(configuration("3X1")))
+    assert states() == ["Invalid", "Valid"]
+
+
+@pytest.mark.parametrize("preset", ["nem"])
+def test_with_no_gate_a_rebid_keeps_the_energy_that_has_passed(trader):
+    load(unit(max_weekly_energy=100))
+    send(trader, row(stop="10:00", **RUNS))
+    rebids = [row(start="11:00", stop="12:00", self_sched_mw=mw) for mw in (50, 60)]
+    assert [found(trader, each, when=f"{DAY} 08:59", validate_only=True) for each in rebids] == [[[]], [["bid.energy"]]]
 
 
 def test_a_bid_from_before_a_rule_is_not_ended_by_an_unrelated_change(trader, monkeypatch):
@@ -153,6 +174,12 @@ def test_a_loaded_bid_is_only_warned_when_it_is_judged_again(trader):
         ("bid.certification", "warning"),
         ("bid.zero-price", "warning"),
     ]
+
+
+def test_a_loaded_bid_that_was_invalid_keeps_its_errors(trader):
+    load(unit(price_set_flag_da="S"))
+    verdict = send_one(None, row(price_1=950, status="Invalid"))
+    assert [(each.rule, each.is_error) for each in verdict.findings] == [("bid.zero-price", True)]
 
 
 def test_a_lower_limit_on_costs_marks_an_open_bid_for_verification(trader):
