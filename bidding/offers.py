@@ -53,6 +53,8 @@ class Offer:
     was_generated: bool = False
     # Made by the operator just now, so it never replaces a bid that stands.
     is_generated: bool = False
+    # It adds older offers to the bid that stands, so it takes over for all of that one's time.
+    completes_standing: bool = False
 
     @classmethod
     def of_stored(cls, model: type[ResourceBid], record: Values) -> "Offer":
@@ -100,7 +102,9 @@ class Offer:
             ):
                 self.values[name] = value
                 self.periods = [
-                    {key: kept for key, kept in period.items() if key != name or kept != value}
+                    period
+                    if period.get(name) != value or states_its_own(period, name)
+                    else {key: kept for key, kept in period.items() if key != name}
                     for period in self.periods
                 ]
 
@@ -120,6 +124,11 @@ class Offer:
         own = {name: value for name, value in self.values.items() if name not in _NOT_CONTENT}
         content = exact_json.dumps([getattr(self.model, "__name__", None), _ordered(own), periods])
         return hashlib.blake2b(content, digest_size=16).hexdigest()
+
+
+def states_its_own(period: Values, name: str) -> bool:
+    """The height of a reserve's trapezium is its own, even where the bid's economic maximum is the same figure."""
+    return name == "maximum_economic_mw" and not period.keys().isdisjoint(TRAPEZIUM)
 
 
 def part_of(periods: Iterable[Values], start: datetime, stop: datetime) -> Values:

@@ -98,6 +98,7 @@ def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
         rows=[_row(period, columns) for period in periods],
         chosen=chosen,
         chart=drawing.offer_chart(periods[chosen], limits_at(unit, periods[chosen]["start_time"]), default),
+        trapezium=drawing.trapezium_chart(periods[chosen]),
         revisions=revisions,
         other=other,
         differences=differences(offers[other.pk], offer) if other else [],

@@ -6,6 +6,7 @@ from typing import Any
 
 from bidding.default_bids import DefaultBid
 from bidding.models.enums import Product
+from bidding.offers import TRAPEZIUM
 from marketreg.core.admin.charts import Series, chart
 from marketreg.core.schema import Values
 from resources.limits import BidLimits, Limits
@@ -43,6 +44,14 @@ def offer_chart(period: Values | None, limits: Limits, default: DefaultBid | Non
     if not series:
         return None
     prices = [0, *(price for each in series for _, price in each.points)]
+    if period and period["product"] != Product.ENERGY:
+        # Its MW are of reserve, which the limits on output do not bound.
+        most = BidLimits.of(period).offered()[1]
+        upright = [(most, min(prices)), (most, max(prices) * Decimal("1.1") or 1)]
+        series.append(Series("Most offered", upright, "dashed", "faint"))
+        return chart(
+            "offer", "Price against MW of reserve. The table on this page has the figures.", "MW", "$/MWh", series
+        )
     ends = [mw for mw in dict.fromkeys((limits.lowest, limits.minimum, limits.maximum)) if mw is not None]
     uprights = [
         point for mw in ends for point in ((mw, min(prices)), (mw, max(prices) * Decimal("1.1") or 1), (mw, None))
@@ -50,3 +59,13 @@ def offer_chart(period: Values | None, limits: Limits, default: DefaultBid | Non
     series.append(Series("Available limits", uprights, "dashed", "faint"))
     description = "Price against MW, with the available limits. The table on this page has the figures."
     return chart("offer", description, "MW", "$/MWh", series)
+
+
+def trapezium_chart(period: Values) -> dict[str, Any] | None:
+    """The reserve that a period offers at each output."""
+    most = BidLimits.of(period).offered()[1]
+    if most is None or not period.keys() >= set(TRAPEZIUM):
+        return None
+    corners = [(period[name], mw) for name, mw in zip(TRAPEZIUM, (0, most, most, 0), strict=True)]
+    description = "Reserve against output. The table on this page has the figures."
+    return chart("trapezium", description, "Output, MW", "Reserve, MW", [Series("Trapezium", corners)], from_zero=True)

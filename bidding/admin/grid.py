@@ -20,7 +20,8 @@ from bidding.models import GeneratingBid, InterTieBid, LoadBid, ResourceBid, bid
 from bidding.models.bids import SECTIONS
 from bidding.models.enums import Product, Status
 from bidding.models.fields import Day
-from bidding.offers import STORED_ENERGY_BOUNDS, VARYING, Offer, Verdict, part_of
+from bidding.models.settings import MOST_SEGMENTS
+from bidding.offers import STORED_ENERGY_BOUNDS, TRAPEZIUM, VARYING, Offer, Verdict, part_of, states_its_own
 from bidding.operations import intake
 from bidding.readers import rows
 from bidding.terms import Terms
@@ -50,6 +51,7 @@ ENERGY_COLUMNS = {
     LoadBid: ("min_load", "maximum_economic_mw", "self_sched_mw"),
     InterTieBid: ("minimum_economic_mw", "maximum_economic_mw", "self_sched_mw"),
 }
+RESERVE_COLUMNS = ("maximum_economic_mw", *TRAPEZIUM, "self_sched_mw")
 NOT_IN_TERMS = ("resource", "market_type", "start_time", "stop_time", "created_date_time", "product_bids")
 INITIAL = "initial_stored_energy"
 _ROW_KEY = re.compile(r"([0-9]{1,11})_([0-9]{1,11})-mw_1")
@@ -114,7 +116,7 @@ class Entry:
         self.bases = self._bases()
         self.periods = [period for base in self.bases for period in base.effective_periods()]
         own = [period for period in self.periods if period["product"] == self.product]
-        names: tuple[str, ...] = ENERGY_COLUMNS[model] if self.product == Product.ENERGY else ("self_sched_mw",)
+        names: tuple[str, ...] = ENERGY_COLUMNS[model] if self.product == Product.ENERGY else RESERVE_COLUMNS
         self.available = availability.read([choice["resource"]], self.bounds, calendar=terms.calendar)[
             choice["resource"]
         ]
@@ -122,7 +124,10 @@ class Entry:
         is_bounded = any(name in period for period in own for name in STORED_ENERGY_BOUNDS)
         if is_bounded or (self.storage and self.product == Product.ENERGY):
             names += STORED_ENERGY_BOUNDS
-        segments = max([getattr(self.market, "max_segments", 1), *(len(period.get("points", ())) for period in own)])
+        allowed = getattr(self.market, "max_segments", 1)
+        if self.storage and self.product == Product.ENERGY and self.market and self.market.segments_each_way:
+            allowed = min(2 * allowed, MOST_SEGMENTS)
+        segments = max([allowed, *(len(period.get("points", ())) for period in own)])
         self.sheet = Sheet(names, segments, [self._line(start, stop, own) for start, stop in self._row_times(own)])
         members = {
             name: member
@@ -195,6 +200,10 @@ class Entry:
         head = {name: self.choice[name] for name in ("resource", "market_type")}
         records = []
         for line, record in self.sheet.records():
+            filled_cells = [name for name, text in line.cells.items() if text]
+            if self.product != Product.ENERGY and filled_cells == ["maximum_economic_mw"] and not record.findings:
+                # A reserve's maximum alone offers nothing, and may be only the bid's own.
+                continue
             taken = {name for name in shared if line.period.get(name) == self._terms_before(line.start).get(name)}
             values = {name: value for name, value in record.values.items() if name not in taken}
             records.append(record._replace(values=values | head | {"product": self.product}))
@@ -211,7 +220,8 @@ class Entry:
                     for name in (*shared, *(VARYING if self.product == Product.ENERGY else ()))
                 }
                 offer.periods += [
-                    {n: v for n, v in period.items() if n not in inherited or inherited[n] != v} for period in others
+                    {n: v for n, v in period.items() if inherited.get(n) != v or states_its_own(period, n)}
+                    for period in others
                 ]
                 offer.places += [offer.place] * len(others)
         for slot, offer in filled.items():

@@ -22,6 +22,10 @@ SHORT_LABELS = {
     "operating_mode": "Mode",
     "minimum_stored_energy": "Min MWh",
     "maximum_stored_energy": "Max MWh",
+    "enablement_minimum": "Enable min",
+    "low_breakpoint": "Low break",
+    "high_breakpoint": "High break",
+    "enablement_maximum": "Enable max",
 }
 
 

@@ -1,5 +1,5 @@
 from bidding.models.bids import BidSet, GeneratingBid, InterTieBid, LoadBid, ResourceBid
-from bidding.models.parts import BidError, Cancellation, ProductBid
+from bidding.models.parts import BidError, Cancellation, ProductBid, Rebid
 from bidding.models.settings import BidMarket, BidPriceCap
 from bidding.models.trades import Trade
 from resources.models import RESOURCE_CLASSES, RegisteredGenerator, RegisteredInterTie, RegisteredLoad
@@ -29,6 +29,7 @@ __all__ = [
     "InterTieBid",
     "LoadBid",
     "ProductBid",
+    "Rebid",
     "ResourceBid",
     "Trade",
     "bid_class_of",

@@ -160,6 +160,17 @@ class BidError(models.Model):
 
 
 @immutable
+class Rebid(models.Model):
+    """An offer of one service or side, as it came, with the first bid that had it. Later rebids are added to these."""
+
+    bid = models.ForeignKey(ResourceBid, models.PROTECT, related_name="+")
+    product = models.CharField(max_length=40)
+    is_charging = models.BooleanField()
+    offered_at = models.DateTimeField()
+    content = models.JSONField()
+
+
+@immutable
 class Cancellation(models.Model):
     bid = models.OneToOneField(ResourceBid, models.PROTECT, primary_key=True, related_name="cancellation")
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")

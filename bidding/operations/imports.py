@@ -1,6 +1,5 @@
 """Stores the bids of files. Each stands or falls alone."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from django.utils import timezone
 
 from bidding import readers
 from bidding.operations import intake
+from bidding.operations.rebids import Rebidding
 from marketreg.core.files.options import ImportOptions, Report
 from marketreg.core.files.provenance import attributed_to, delivery_of, note_files
 from marketreg.core.files.sources import Source
@@ -21,12 +21,17 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
     delivery = delivery_of(sources, options)
     options = replace(options, delivery=delivery)
     found = readers.read(sources, options)
-    options.progress(f"Checking {len(found.offers):,} bid{pluralize(found.offers)}")
+    count = len(found.offers) + len(found.band_offers)
+    options.progress(f"Checking {count:,} {'offer' if found.band_offers else 'bid'}{pluralize(count)}")
+    report = Report(findings=found.findings)
     with attributed_to(sources, options), transaction.atomic():
-        verdicts = intake.deliver(found.offers, delivery)
+        if found.band_offers:
+            verdicts = Rebidding(found.band_offers, delivery, report).deliver(found.offers)
+        else:
+            verdicts = intake.deliver(found.offers, delivery)
         if not delivery.is_trial and any(verdict.outcome not in ("unchanged", "refused") for verdict in verdicts):
             note_files(sources, options, timezone.now())
-    report = Report(Counter(COUNTED_AS.get(verdict.outcome, verdict.outcome) for verdict in verdicts), found.findings)
+    report.counts.update(COUNTED_AS.get(verdict.outcome, verdict.outcome) for verdict in verdicts)
     report.counts["skipped"] += found.skipped
     unknown = set()
     for verdict in verdicts:
@@ -36,4 +41,8 @@ def store_files(sources: Sequence[Source], options: ImportOptions) -> Report:
                 report.findings.append(finding)
             if verdict.outcome == "refused" and finding.rule == "bid.resource":
                 unknown.add(finding.mrid)
+    if found.band_offers:
+        # Each revision repeats the findings of the services that it carries over.
+        once = {(each.rule, each.message, each.field, each.mrid, each.place): each for each in report.findings}
+        report.findings = list(once.values())
     return report

@@ -255,6 +255,8 @@ class Intake:
 
     def _takeover_time(self, case: Case, standing: Revision | None) -> datetime:
         """Where there is no gate, the intervals that had begun when it was sent stay as they were."""
+        if case.offer.completes_standing and self.sender.is_load and standing and standing.stands_from:
+            return standing.stands_from
         rebid_at = case.offer.values.get("created_date_time") if standing else None
         sent_at = self.now if self.sender.is_user else rebid_at
         if case.market and case.gate and case.gate.is_rolling and sent_at:

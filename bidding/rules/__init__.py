@@ -1,6 +1,17 @@
 """The bid rules."""
 
-from bidding.rules import across_products, across_time, availability, commitment, flags, periods, rivals, storage, whole
+from bidding.rules import (
+    across_products,
+    across_time,
+    availability,
+    commitment,
+    flags,
+    periods,
+    rivals,
+    storage,
+    trapezium,
+    whole,
+)
 from bidding.rules.book import Case, judge, judge_availability, judge_beside_others
 
 __all__ = [
@@ -16,5 +27,6 @@ __all__ = [
     "periods",
     "rivals",
     "storage",
+    "trapezium",
     "whole",
 ]

@@ -7,26 +7,21 @@ from itertools import pairwise
 from bidding import ramping
 from bidding.models import InterTieBid, LoadBid, ProductBid
 from bidding.models.enums import OperatingMode, Product
+from bidding.offers import TRAPEZIUM
 from bidding.rules.book import Case, Fields, period_rules, waivable
 from marketreg.core.findings import Severity
 from marketreg.core.rules import Problem, exceeds
 from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import plain, show_time
 from resources.limits import Limits
-from resources.models.enums import CertificationKind, InterTieDirection
+from resources.models.enums import InterTieDirection
+from resources.models.products import certification_names, terms_of
 from resources.timeline import Registration
 
 rule = period_rules.rule
 
 LIMITS_IN_ORDER = ("min_emergency_mw", "minimum_economic_mw", "maximum_economic_mw", "max_emergency_mw")
 RATES = {"raise_ramp_rate": True, "pick_up_ramp_rate": True, "lower_ramp_rate": False, "drop_ramp_rate": False}
-CERTIFICATIONS: dict[str, tuple[CertificationKind, ...]] = {
-    Product.REGULATION_UP: (CertificationKind.REGULATION_UP,),
-    Product.REGULATION_DOWN: (CertificationKind.REGULATION_DOWN,),
-    Product.REGULATION: (CertificationKind.REGULATION_UP, CertificationKind.REGULATION_DOWN),
-    Product.SPINNING_RESERVE: (CertificationKind.SPINNING_RESERVE,),
-    Product.NON_SPINNING_RESERVE: (CertificationKind.NON_SPINNING_RESERVE,),
-}
 ENERGY = Product.ENERGY.value
 
 
@@ -38,6 +33,11 @@ def _stated(period: Fields, name: str) -> str:
 def _is_pumping(mw: Decimal, period: Fields, limits: Limits) -> bool:
     """Such a figure is for the rule on pumping to judge."""
     return mw < 0 and limits.pumping is not None and period.product == ENERGY
+
+
+def _outputs(period: Fields, names: tuple[str, ...]) -> list[str]:
+    """Those of these limits that it states. A reserve's economic maximum is the most that it offers, not an output."""
+    return [n for n in names if n in period.values and (period.product == ENERGY or n != "maximum_economic_mw")]
 
 
 def is_demand(model: type | None, unit: Registration, product: str) -> bool:
@@ -69,7 +69,7 @@ def period_fits(period: Fields, unit: Registration, case: Case) -> Iterator[Prob
 @rule("bid.limit-order", Severity.ERROR)
 def limits_are_in_order(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Emergency minimum ≤ economic minimum ≤ economic maximum ≤ emergency maximum."""
-    for low, high in pairwise([name for name in LIMITS_IN_ORDER if name in period.values]):
+    for low, high in pairwise(_outputs(period, LIMITS_IN_ORDER)):
         if period.values[low] > period.values[high]:
             other = _stated(period, high)
             yield Problem(low, f"{_stated(period, low)} is above {other[0].lower()}{other[1:]}.")
@@ -82,8 +82,8 @@ def limits_are_within_registered(period: Fields, unit: Registration, case: Case)
         return
     limits = case.limits(unit)
     highest = limits.maximum
-    for name in ("minimum_economic_mw", "maximum_economic_mw"):
-        if (limit := period.values.get(name)) is not None and not _is_pumping(limit, period, limits):
+    for name in _outputs(period, ("minimum_economic_mw", "maximum_economic_mw")):
+        if not _is_pumping(limit := period.values[name], period, limits):
             # A pump-turbine's range may reach from pumping to standing idle. A load registers no minimum.
             lowest = limits.lowest if limit <= 0 else limits.minimum
             if lowest is not None and limit < lowest and case.offer.model is not LoadBid:
@@ -98,7 +98,10 @@ def curve_is_in_order(period: Fields, unit: Registration, case: Case) -> Iterato
     if not (points := period.points):
         return
     if case.market and len(points) > (most := case.market.max_segments):
-        yield Problem(f"mw_{most + 1}", f"The curve has {len(points)} segments; the most is {most}.")
+        if case.market.segments_each_way and exceeds(0, case.limits(unit).lowest):
+            most += min(most, sum(mw <= 0 for mw, _ in points)) if period.product == ENERGY else most
+        if len(points) > most:
+            yield Problem(f"mw_{most + 1}", f"The curve has {len(points)} segments; the most is {most}.")
     if points[0][0] < 0 and not (period.product == ENERGY and exceeds(0, case.limits(unit).lowest)):
         yield Problem(
             "mw_1", f"{plain(points[0][0])} MW is negative, which only the energy of storage or a pump can be."
@@ -185,7 +188,7 @@ def reduction_fits_the_load(period: Fields, unit: Registration, case: Case) -> I
             )
 
 
-def _certificates(unit: Registration, kind: CertificationKind, market_type: str) -> list[Values]:
+def _certificates(unit: Registration, kind: str, market_type: str) -> list[Values]:
     """Those that hold in a market. There are none if any of them is suspended."""
     held = [each for each in unit.certifications if each["type"] == kind and each.get("market") in (None, market_type)]
     # One that names the market overrides one that is for all.
@@ -197,15 +200,27 @@ def _certificates(unit: Registration, kind: CertificationKind, market_type: str)
 @rule("bid.certification", Severity.ERROR, uses=("certifications",))
 def service_is_certified(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """A reserve or regulation offer is certified."""
-    for kind in CERTIFICATIONS.get(period.product, ()):
+    for kind in terms_of(period.product).needs:
         if not _certificates(unit, kind, case.offer.market_type):
-            yield Problem("product", f"The resource is not certified for {kind.label.lower()} in this market.")
+            service = certification_names()[kind].lower()
+            yield Problem("product", f"The resource is not certified for {service} in this market.")
 
 
 @rule("bid.certification", Severity.ERROR, uses=("certifications", "capacities"))
 def service_is_within_its_certificate(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """A reserve or regulation offer is within the certified MW."""
-    for kind in CERTIFICATIONS.get(period.product, ()):
+    return _above_certificate(period, unit, case) if period.values.keys().isdisjoint(TRAPEZIUM) else iter(())
+
+
+@waivable
+@rule("bid.certification", Severity.ERROR, uses=("certifications", "capacities"))
+def trapezium_is_within_its_certificate(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    """An offer with a trapezium is within the certified MW."""
+    return iter(()) if period.values.keys().isdisjoint(TRAPEZIUM) else _above_certificate(period, unit, case)
+
+
+def _above_certificate(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
+    for kind in terms_of(period.product).needs:
         if not (held := _certificates(unit, kind, case.offer.market_type)):
             continue
         limits = [each["certified_mw"] for each in held if "certified_mw" in each] or [
@@ -214,6 +229,8 @@ def service_is_within_its_certificate(period: Fields, unit: Registration, case: 
             if each["capacity_type"] == period.product and "maximum_capacity" in each
         ]
         offered = {f"mw_{len(period.points)}": period.points[-1][0]} if period.points else {}
+        if period.points and exceeds(period.points[-1][0], period.maximum_economic_mw):
+            offered = {"maximum_economic_mw": period.maximum_economic_mw}
         for name, mw in (offered | {"self_sched_mw": period.self_sched_mw}).items():
             if exceeds(mw, min(limits, default=None)):
                 yield Problem(name, f"{plain(mw)} MW is above the certified {plain(min(limits))} MW.")

@@ -7,7 +7,7 @@ from random import Random
 
 from bidding import queries
 from bidding.models import ResourceBid, bid_class_of
-from bidding.offers import Offer
+from bidding.offers import TRAPEZIUM, Offer
 from bidding.operations import intake, lifecycle, must_offer
 from bidding.terms import Terms
 from bidding.trading_day import DAY, HOUR
@@ -31,6 +31,13 @@ def _number(value: float | Decimal, places: int = 1) -> Decimal:
 
 def sunshine(hour: float) -> float:
     return max(0.0, 1 - ((hour - 12.5) / 6) ** 2)
+
+
+def _trapezium(unit: Values, most: Decimal, *, is_upward: bool) -> Values:
+    """It can regulate as far as it has room before its limit."""
+    low, high = unit["minimum_operating_limit"], unit["maximum_operating_limit"]
+    corners = (low, low, max(high - most, low), high) if is_upward else (low, min(low + most, high), high, high)
+    return {"maximum_economic_mw": most, **dict(zip(TRAPEZIUM, corners, strict=True))}
 
 
 class Bidder:
@@ -62,9 +69,10 @@ class Bidder:
             values["initial_stored_energy"] = periods[-1]["minimum_stored_energy"] = half
         times = {"start_time": start, "stop_time": stop}
         for certificate, product in zip(unit.get("certifications", ()), ("RU", "RD", "SR", "NR"), strict=False):
-            periods.append(
-                {"product": product, "points": [(certificate["certified_mw"], _number(random.uniform(2, 14)))], **times}
-            )
+            most = certificate["certified_mw"]
+            periods.append({"product": product, "points": [(most, _number(random.uniform(2, 14)))], **times})
+            if product in ("RU", "RD"):
+                periods[-1] |= _trapezium(unit, most, is_upward=product == "RU")
         return Offer(None, {"resource": unit["mrid"], "market_type": "DAM", **times, **values}, periods)
 
     def _energy(self, unit: Values, hour: int, markup: float, own: Random, daily: Random) -> Values:

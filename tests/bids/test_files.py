@@ -1,17 +1,13 @@
-import zipfile
-from collections import Counter
 from datetime import date
 
 import pytest
 
-from bidding import queries
 from bidding.models import ResourceBid
 from tests.bids.making import DAY, open_day, standing_prices, states
 from tests.clients import counts, import_files, written
 from tests.factories import rules
 
 HEADER = "resource,market_type,start_time,stop_time,maximum_economic_mw,mw_1,price_1,mw_2,price_2\n"
-nem = pytest.mark.parametrize("preset", ["nem"])
 
 
 def line(resource="G1", market="DAM", start=8, rest="60,50,20,60,25", day=DAY):
@@ -86,51 +82,3 @@ def test_registrations_and_bids_in_one_dry_run(market, tmp_path):
     units = written(tmp_path, "mrid,maximum_operating_limit\nG1,100\n")
     report = import_files(written(tmp_path, HEADER + line(), "bids.csv"), units, dry_run=True)
     assert (counts(report), report.findings, states()) == ((2, 0, 0, 0), [], [])
-
-
-@nem
-def test_aemo_offers_of_2018(shared, reader, tmp_path):
-    files = sorted((shared / "data/aemo/2018-05").glob("*BID*"))
-    report = import_files(*files, *(shared / "data/aemo/history").iterdir())
-    assert (report.has_errors, counts(report)) == (False, (574 + 10, 0, 0, 30))
-    bids = reader.all("generating-bids")
-    assert Counter((bid["resource"], bid["status"]) for bid in bids) == {("AGLHAL", "Final"): 5, ("HDWF2", "Final"): 5}
-    [first] = [bid for bid in bids if (bid["resource"], bid["trading_date"]) == ("AGLHAL", "2018-05-01")]
-    assert (first["start_time"], first["stop_time"]) == ("2018-05-01T04:00:00+10:00", "2018-05-02T04:00:00+10:00")
-    [standing] = reader.all("standing-bids", at="2018-05-01T04:00+10:00", resource="AGLHAL")
-    [period] = standing["product_bids"]
-    assert ([mw for mw, _ in period["points"]], standing["maximum_economic_mw"], standing["raise_ramp_rate"]) == (
-        [60, 220],
-        124,
-        12,
-    )
-    assert sum(finding.rule == "file.footer" for finding in report.findings) == 2
-
-    for archive in files:
-        zipfile.ZipFile(archive).extractall(tmp_path)
-    assert counts(import_files(*tmp_path.glob("*.CSV"))) == (0, 0, 10, 30)
-    assert all("together" in each.message for each in import_files(files[0]).findings if each.rule == "file.layout")
-    assert import_files(files[1]).has_errors
-
-
-@nem
-def test_aemo_offers_of_2019_with_every_rebid(shared, market):
-    report = import_files(*(shared / "data/aemo/2019-05").iterdir())
-    unregistered = {f.mrid for f in report.findings if f.rule == "bid.resource" and "not registered" in f.message}
-    units = Counter(ResourceBid.objects.values_list("resource", flat=True))
-    assert (len(units), len(unregistered)) == (257, 31)
-    other_services, rows_without_duid = 8378 - 1710, 16
-    assert sum(counts(report)) == 386 + 1710 + other_services + rows_without_duid
-    statuses = Counter(queries.bids(None).values_list("resource", "status"))
-    assert max(count for (_, status), count in statuses.items() if status == "Final") == 1
-    assert {mrid for mrid, status in statuses if status == "Invalid"} == {
-        "SHPUMP",
-        "SMCSF1",
-        "DAYDSF1",
-        "MEWF1",
-        "MTGELWF1",
-    }
-    # A rebid stands from the interval after it was made.
-    rebid = ResourceBid.objects.get(resource="HPRL1", created_date_time="2019-05-16T05:01:19+10:00")
-    assert rebid.stands_from.isoformat() == "2019-05-15T19:05:00+00:00"
-    assert statuses["HPRL1", "Superseded"] == units["HPRL1"] - 1 > 0

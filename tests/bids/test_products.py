@@ -49,6 +49,8 @@ def test_an_added_service_is_bid_capped_awarded_and_described(added, trader, adm
     assert admin.post("/admin/bidding/bidpricecap/add/", cap).status_code == 302
     assert str(BidPriceCap.objects.get(product="FAST_RESPONSE")) == "All markets, Fast response"
     assert rules(send_one(trader, row(product="Fast response", mw_1=30, price_1=26)).findings) == ["bid.price"]
+    for beyond in (row(product="FAST_RESPONSE", mw_1=31), row("G2", product="FAST_RESPONSE", mw_1=30)):
+        assert rules(send_one(trader, beyond).findings) == ["bid.certification"]
     assert send_one(trader, row(product="fast_response", mw_1=30)).outcome == "created"
     assert reader.all("bids", status="Valid")[0]["product_bids"][0]["product"] == "FAST_RESPONSE"
 

@@ -151,7 +151,7 @@ CASES = [
 WARNINGS = {"availability", "soft-cap", "curve-range", "ramp", "must-offer", "price-setting"}
 TESTED_BELOW = {"resource", "authority", "gate", "bid-set"}
 # These depend on other bids.
-TESTED_APART = {"configuration"}
+TESTED_APART = {"trapezium", "configuration"}
 
 
 @pytest.mark.parametrize(

@@ -86,10 +86,6 @@ def test_all_of_a_public_file_is_read_or_named(shared, market, pattern):
             tables_read += 1
             if table == "Ancillary Services":
                 assert 0 < named.pop((file, f"{table}: DUID not on the list of units")) < len(body)
-            if passed_over := named.pop((file, f"{table}: BIDTYPE other than ENERGY"), 0):
-                energy = [row for row in body if row[header.index("BIDTYPE")] == "ENERGY"]
-                assert passed_over == len(body) - len(energy)
-                body = energy
             filled = Counter(at for row in body for at, cell in enumerate(row) if str(cell).strip())
             for at, count in filled.items():
                 column = " ".join(str(header[at]).split()) or f"column {xl_col_to_name(at)}"
