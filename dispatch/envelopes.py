@@ -6,18 +6,29 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from bidding import ramping
+from dispatch.breaches.terms import UNIT_FIELDS, UnitTerms
 from dispatch.ramps import Ramp, Region
 from marketreg.core.schema import Values, without_blanks
 from resources import availability
 from resources.availability import Availability
-from resources.models import ResourceVersion
-from resources.models.curves import RampRateCurve
-from resources.models.parts import ForbiddenRegion
+from resources.models import CombinedCycleConfiguration, RegisteredGenerator, RegisteredResource, ResourceVersion
+from resources.models.curves import RampRateCurve, StartUpTimeCurve
+from resources.models.parts import ForbiddenRegion, Transition
 from resources.timeline import START_OF_TIME
 from resources.unstored import UnstoredRegistry
 
 GENERATOR_FIELDS = ("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type")
+# The way from a version to each class's own fields.
+_JOINS = {
+    CombinedCycleConfiguration: "registration__registeredgenerator__combinedcycleconfiguration",
+    RegisteredGenerator: "registration__registeredgenerator",
+    RegisteredResource: "registration",
+}
 PATHS = {
+    **{
+        name: f"{_JOINS[CombinedCycleConfiguration._meta.get_field(name).model]}__{name}"
+        for name in sorted(UNIT_FIELDS)
+    },
     **{name: f"registration__{name}" for name in ("resource_class", "registration_status", "market_participant")},
     **{name: f"registration__registeredgenerator__{name}" for name in GENERATOR_FIELDS},
     "combined_cycle_plant": "registration__registeredgenerator__combinedcycleconfiguration__combined_cycle_plant",
@@ -37,6 +48,7 @@ class Envelope:
     regions: Sequence[Region]
     up: Ramp
     down: Ramp
+    terms: UnitTerms
 
     @classmethod
     def of(cls, unit: Values, start: datetime = START_OF_TIME) -> "Envelope":
@@ -53,6 +65,7 @@ class Envelope:
             regions,
             Ramp.of(ramping.registered_steps(unit, upward=True), regions),
             Ramp.of(ramping.registered_steps(unit, upward=False), regions),
+            UnitTerms.of(unit),
         )
 
     @property
@@ -77,10 +90,14 @@ class Envelopes:
         for name, model, fields in (
             ("forbidden_regions", ForbiddenRegion, ("low_mw", "high_mw", "cross_time")),
             ("ramp_rate_curves", RampRateCurve, ("ramp_rate_type", "condition", "points")),
+            ("transitions", Transition, ("to_configuration",)),
         ):
             entries = model.objects.filter(registration__among={row[2] for row in rows}).order_by("pk")
             for entry in entries.values("registration", *fields):
                 parts[entry["registration"]][name].append(entry)
+        curves = StartUpTimeCurve.objects.filter(registration__among={row[2] for row in rows})
+        for state, points in curves.values_list("registration", "points"):
+            parts[state]["start_up_time_curve"] = {"points": points}
         self.known |= {mrid: [] for mrid in new}
         for mrid, start, state, *cells in sorted(rows, key=lambda row: row[1] or START_OF_TIME):
             unit = without_blanks(dict(zip(PATHS, cells, strict=True))) | parts.get(state, {})

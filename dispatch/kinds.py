@@ -1,5 +1,6 @@
 """Instructions, readings, batches and replies as they are served and exported."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
@@ -8,6 +9,8 @@ from typing import Any
 from django.db.models import F, QuerySet
 
 from dispatch import intervals, models, queries, rules
+from dispatch.breaches import judging
+from dispatch.breaches.reading import Reader
 from dispatch.models.enums import Conformance, Response
 from dispatch.models.instructions import DERIVED
 from marketreg.core import cim
@@ -28,6 +31,28 @@ OF_BATCH = {
 
 
 def findings_of(instruction: Any) -> list[Finding]:
+    return findings_by_id([instruction])[instruction.pk]
+
+
+def findings_by_id(rows: Sequence[Any]) -> dict[int, list[Finding]]:
+    """Those that stand are judged by all that is known now. An advisory or replaced one keeps what it had."""
+    times = defaultdict(list)
+    for row in rows:
+        if row.binding and not row.superseded_at:
+            times[row.resource_id].append(row.instruction_time)
+    found = judging.at(times, Reader())
+    return {
+        row.pk: [
+            warning(rule, breach.message, mrid=mrid)
+            for mrid, rule, breach in found.get((row.resource_id, row.instruction_time), ())
+        ]
+        if row.binding and not row.superseded_at
+        else _kept_findings(row)
+        for row in rows
+    }
+
+
+def _kept_findings(instruction: Any) -> list[Finding]:
     broken = {rule: message for rule, message in rules.ON_RECEIPT.items() if instruction.warnings & rules.BITS[rule]}
     if instruction.stays_below_minimum:
         broken[rules.LIMITS_RULE] = rules.STAYS_MESSAGE
@@ -65,15 +90,19 @@ class InstructionKind(SeriesKind):
         return queries.instructions(user).annotate(**{name: F(f"clearing__{name}") for name in OF_BATCH})
 
     def records(self, rows: Sequence[Any]) -> list[Values]:
-        records, replies = super().records(rows), last_replies(rows)
+        records, replies, findings = super().records(rows), last_replies(rows), findings_by_id(rows)
         for row, record in zip(rows, records, strict=True):
             reply = replies.get(row.pk)
             record["derived"] = " ".join([name for bit, name in enumerate(DERIVED) if not row.sent >> bit & 1])
             record["accept_status"], record["accept_mw"] = (
                 (reply.accept_status, reply.accept_mw) if reply else (None, None)
             )
-            record["findings"] = [finding.as_json() for finding in findings_of(row)]
+            record["findings"] = [finding.as_json() for finding in findings[row.pk]]
         return records
+
+    def stream(self, queryset: QuerySet[Any], batch: int = 20_000) -> Iterator[Values]:
+        """A resource's terms are read for each batch, so the batches are large."""
+        return super().stream(queryset, batch)
 
     def write_cim(self, document: Any, record: Values) -> None:
         end = intervals.end_of(record["instruction_time"])

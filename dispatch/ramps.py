@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from bidding import ramping
 from bidding.ramping import UNLIMITED, Step
+from dispatch.intervals import MINUTES
 from marketreg.core.values import PLACES
 
 # A target that was rounded to six places may be this much beyond its ramp.
@@ -53,6 +54,38 @@ class Ramp:
 def starting_at(rate: Decimal, minimum: Decimal, steps: tuple[Step, ...], regions: Sequence[Region]) -> Ramp:
     """A ramp up with a start-up rate, which holds below the minimum."""
     return Ramp.of(ramping.with_rate(steps, Decimal(0), minimum, rate), regions)
+
+
+class Rates(NamedTuple):
+    """What `dot.ramp` holds a target to. Each is as on `Ramp`."""
+
+    fastest_up: Decimal | None
+    fastest_down: Decimal | None
+    curve_up: str | None
+    curve_down: str | None
+
+    @property
+    def are_stated(self) -> bool:
+        return any(each is not None for each in self)
+
+    def are_exceeded(self, start: Decimal, dot: Decimal, minutes: Decimal) -> bool:
+        rate, curve = (self.fastest_up, self.curve_up) if dot > start else (self.fastest_down, self.curve_down)
+        if rate is not None and abs(dot - start) > rate * minutes + MARGIN:
+            return True
+        return is_beyond(start, dot, minutes, curve) if curve else False
+
+
+def rates_for(
+    dot: Decimal, sent: Decimal | None, up: Ramp, down: Ramp, regions: Sequence[Region], least: Decimal | None = None
+) -> Rates:
+    """The registered rates, and any that was sent with the target. `least` is the resource's minimum."""
+    if sent is None:
+        return Rates(up.fastest, down.fastest, up.curve, down.curve)
+    # Only a bid states a start-up rate, so below the minimum the sent rate stands for it.
+    if least and least > 0 and up.steps and 0 < dot < least + sent * MINUTES:
+        up = starting_at(sent, least, tuple(up.steps), regions)
+    fastest_up = sent if up.fastest is None else min(sent, up.fastest)
+    return Rates(fastest_up, sent if down.fastest is None else min(sent, down.fastest), up.curve, down.curve)
 
 
 def is_beyond(start: Decimal, dot: Decimal, minutes: Decimal, curve: str) -> bool:

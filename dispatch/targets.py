@@ -121,7 +121,7 @@ def target(desired: Decimal, case: Case) -> Target:
     goal = hold(wanted, _outside_regions)
     start, rate = case.start, UNLIMITED
     if start.mw is not None:
-        rate = ramping.move(start.mw, goal, _steps(case, upward=goal >= start.mw), start.minutes).rate
+        rate = ramping.move(start.mw, goal, ramp_steps(case, upward=goal >= start.mw), start.minutes).rate
     # An outage and an empty store are facts, which do not wait for a ramp.
     dot = hold(hold(hold(goal, _within_reach), _within_outages), _within_store)
     left = None
@@ -138,7 +138,7 @@ def _within_offer(desired: Decimal, case: Case) -> Held | None:
     if nearest * desired > 0 or not nearest:
         return _at_limit(desired, nearest, limits, case)
     # A fixed schedule, or a load's least demand, keeps a resource running but does not start it.
-    keeps_running = _is_running(nearest, case)
+    keeps_running = is_running(nearest, case)
     if mode == MUST_RUN or (mode == FIXED and keeps_running):
         bid_as = "must-run" if mode == MUST_RUN else "fixed"
         message = f"It is bid as {bid_as}, so it is held at {plain(nearest)} MW. An override of 0 stops it."
@@ -149,7 +149,7 @@ def _within_offer(desired: Decimal, case: Case) -> Held | None:
     return Held(ZERO, beyond.limit, f"{beyond.message} It cannot run at {plain(desired)} MW, so it is to be off.")
 
 
-def _is_running(toward: Decimal, case: Case) -> bool:
+def is_running(toward: Decimal, case: Case) -> bool:
     """On that side of 0, or not known. An idle unit's meter seldom reads 0, and one that was stopped may lag."""
     mw, last_dot = case.start.mw, case.start.last_dot
     if mw is None:
@@ -192,7 +192,7 @@ def _forbidden(low: Decimal, high: Decimal) -> str:
     return f"It may not stay between {plain(low)} and {plain(high)} MW."
 
 
-def _steps(case: Case, *, upward: bool) -> Sequence[Step]:
+def ramp_steps(case: Case, *, upward: bool) -> Sequence[Step]:
     """At each output, the slower of the registered and the bid rate; or the rate of starting, or of crossing."""
     unit, bid = case.unit, case.bid
     steps = ramping.slower_of(unit.up.steps, bid.up) if upward else ramping.slower_of(unit.down.steps, bid.down)
@@ -207,7 +207,7 @@ def _steps(case: Case, *, upward: bool) -> Sequence[Step]:
 
 def _within_reach(goal: Decimal, case: Case) -> Held | None:
     start = case.start
-    if start.mw is None or (dot := _toward(goal, start, case)) == goal:
+    if start.mw is None or (dot := toward(goal, start, case)) == goal:
         return None
     way = f"from {plain(start.mw)} to {plain(dot)} MW"
     for low, high, cross_time in case.unit.regions:
@@ -222,12 +222,12 @@ def _within_reach(goal: Decimal, case: Case) -> Held | None:
     return Held(dot, Limit.RAMP, f"Its ramp rate takes it {way}.")
 
 
-def _toward(goal: Decimal, start: Start, case: Case) -> Decimal:
+def toward(goal: Decimal, start: Start, case: Case) -> Decimal:
     """Where one move ends. It stops at the edge of a forbidden region rather than inside it."""
     if start.mw is None:
         return goal
     upward = goal >= start.mw
-    reached = ramping.move(start.mw, goal, _steps(case, upward=upward), start.minutes).reached
+    reached = ramping.move(start.mw, goal, ramp_steps(case, upward=upward), start.minutes).reached
     dot = start.mw + (reached - start.mw).quantize(PLACES, ROUND_DOWN)
     for low, high, _ in case.unit.regions:
         near = low if upward else high
@@ -278,7 +278,7 @@ def _store_allows(dot: Decimal, case: Case, *, at_once: bool = False, slack: Dec
             return False
         if not mw:
             break
-        then = ZERO if at_once else _toward(ZERO, Start(mw, mw), case)
+        then = ZERO if at_once else toward(ZERO, Start(mw, mw), case)
         stored, mw = stored_energy.after_move(storage, stored, mw, then, WHOLE_INTERVAL), then
     return True
 

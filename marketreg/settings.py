@@ -93,6 +93,8 @@ for _database in DATABASES.values():
 # Routes whose GET writes nothing, and may take long. They read the replica.
 REPORTS = {
     "compliance-list",
+    "breaches-list",
+    "admin:dispatch_breaches",
     "capability-list",
     "admin:dispatch_compliance",
     "admin:dispatch_capability",

@@ -179,13 +179,19 @@ class Walk:
 
     @cached_property
     def starts_by_day(self) -> dict[date, list[Change]]:
-        """A start in a gap that spans two days counts in neither."""
-        return self._starts_by(self.calendar.day_of)
+        return self.by_day(self.starts)
 
     @cached_property
     def starts_by_week(self) -> dict[date, list[Change]]:
+        return self.by_week(self.starts)
+
+    def by_day(self, changes: Sequence[Change]) -> dict[date, list[Change]]:
+        """A change in a gap that spans two days counts in neither."""
+        return _by_period(changes, self.calendar.day_of)
+
+    def by_week(self, changes: Sequence[Change]) -> dict[date, list[Change]]:
         """By the week's first day."""
-        return self._starts_by(lambda moment: week_of(self.calendar.day_of(moment)))
+        return _by_period(changes, lambda moment: week_of(self.calendar.day_of(moment)))
 
     def stored_energy(self, storage: Storage, initial: Decimal | None = None) -> list[Level]:
         """The course of the store, which stops when it is empty or full. After a gap it may hold anything."""
@@ -242,12 +248,14 @@ class Walk:
             first = end
         return found
 
-    def _starts_by(self, period_of: Callable[[datetime], date]) -> dict[date, list[Change]]:
-        found: dict[date, list[Change]] = {}
-        for start in self.starts:
-            if (period := period_of(start.at)) == period_of(start.earliest):
-                found.setdefault(period, []).append(start)
-        return found
+
+def _by_period(changes: Sequence[Change], period_of: Callable[[datetime], date]) -> dict[date, list[Change]]:
+    found: dict[date, list[Change]] = {}
+    for change in changes:
+        period = period_of(change.at)
+        if change.earliest == change.at or period == period_of(change.earliest):
+            found.setdefault(period, []).append(change)
+    return found
 
 
 def walk(steps: Sequence[Step], calendar: Calendar) -> Walk:

@@ -14,7 +14,7 @@ from bidding.models.fields import Day
 from bidding.trading_day import DAY
 from dispatch import compliance, intervals, overtaken, queries
 from dispatch.conformance import Band
-from dispatch.kinds import findings_of, last_replies
+from dispatch.kinds import findings_by_id, last_replies
 from dispatch.models.enums import Conformance
 from marketreg.core import cim
 from marketreg.core.admin.base import RoleAdmin, user_of
@@ -48,7 +48,7 @@ def day_address(mrid: str, moment: datetime, calendar: Any = None) -> str:
 
 def _rows(instructions: list[Any]) -> list[dict[str, Any]]:
     replies, calendar = last_replies(instructions), terms.calendar()
-    page = reverse("admin:dispatch_dotinstruction_change", args=[0])
+    page, findings = reverse("admin:dispatch_dotinstruction_change", args=[0]), findings_by_id(instructions)
     return [
         {
             "instruction": each,
@@ -57,7 +57,7 @@ def _rows(instructions: list[Any]) -> list[dict[str, Any]]:
             "deviation": None if each.reading_mw is None else each.reading_mw - each.dot,
             "verdict": verdict(each),
             "reply": replies.get(each.pk),
-            "findings": findings_of(each),
+            "findings": findings[each.pk],
         }
         for each in instructions
     ]

@@ -7,7 +7,7 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from dispatch.admin import board, manual, reports
+from dispatch.admin import board, breaches, manual, reports
 from dispatch.kinds import DOTS, REPLIES, findings_of
 from dispatch.models import DotInstruction, Tolerance
 from dispatch.operations import replies
@@ -32,6 +32,7 @@ class InstructionAdmin(ExtraPages):
         "day": board.resource_day,
         "issue": manual.page,
         "compliance": reports.compliance_page,
+        "breaches": breaches.page,
         "capability": reports.capability_page,
     }
 
@@ -100,6 +101,7 @@ sidebar.add(
         sidebar.Link("Board", "admin:dispatch_board"): "monitor_heart",
         sidebar.Link("Issue an instruction", "admin:dispatch_issue", (Role.DISPATCHER,)): "send",
         sidebar.Link("Compliance", "admin:dispatch_compliance"): "fact_check",
+        sidebar.Link("Breaches", "admin:dispatch_breaches"): "rule",
         sidebar.Link("Capability", "admin:dispatch_capability"): "speed",
     },
 )

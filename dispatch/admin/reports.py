@@ -44,7 +44,7 @@ class ComplianceKind(Kind):
         return compliance.COLUMNS
 
 
-def _period(
+def asked_period(
     members: dict[str, cim.Member], request: HttpRequest, **defaults: Any
 ) -> tuple[DeclaredForm, datetime, datetime]:
     calendar = terms.calendar()
@@ -63,7 +63,7 @@ def _paged(rows: list[Values], request: HttpRequest, stop: datetime) -> dict[str
 
 
 def compliance_page(admin: RoleAdmin, request: HttpRequest) -> Any:
-    form, start, stop = _period(DAYS | GROUPING, request, by="resource")
+    form, start, stop = asked_period(DAYS | GROUPING, request, by="resource")
     rows = compliance.report(user_of(request), start, stop, by_participant=form.values["by"] == "participant")
     if (extension := request.GET.get("format")) in ("csv", "xlsx") and not form.findings:
         output = io.BytesIO()
@@ -76,7 +76,7 @@ def compliance_page(admin: RoleAdmin, request: HttpRequest) -> Any:
 
 def capability_page(admin: RoleAdmin, request: HttpRequest) -> Any:
     user = user_of(request)
-    form, start, stop = _period(DAYS, request)
+    form, start, stop = asked_period(DAYS, request)
     rows = capability.report(user, start, stop)
     fields = schema_of(RegisteredGenerator).fields
     for row in rows:

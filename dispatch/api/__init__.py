@@ -1,7 +1,7 @@
 """The routes for dispatch."""
 
 from dispatch import kinds
-from dispatch.api.reports import CapabilityEndpoint, ClearingEndpoint, ComplianceEndpoint
+from dispatch.api.reports import BreachesEndpoint, CapabilityEndpoint, ClearingEndpoint, ComplianceEndpoint
 from dispatch.api.series import InstructionEndpoint, ReadingEndpoint
 from dispatch.result_kinds import RESULTS
 from marketreg.core.api.views import KindEndpoint, Router
@@ -17,4 +17,5 @@ def add_routes(router: Router) -> None:
         JournalEndpoint.serve(router, kind)
     router.register("clearing-inputs", ClearingEndpoint, basename="clearing-inputs")
     router.register("compliance", ComplianceEndpoint, basename="compliance")
+    router.register("breaches", BreachesEndpoint, basename="breaches")
     router.register("capability", CapabilityEndpoint, basename="capability")

@@ -11,6 +11,7 @@ from bidding import terms
 from bidding.kinds import ALL_BIDS
 from bidding.operations import must_offer
 from dispatch import capability, clearing, compliance, intervals
+from dispatch.breaches import report as breaches
 from marketreg.core import cim
 from marketreg.core.api.openapi import NUMBER, STRING, TIME, Operation, array, nullable, record, shape_of
 from marketreg.core.api.views import Endpoint, page_shape, record_shape, refuse
@@ -87,6 +88,17 @@ class ComplianceEndpoint(ReportEndpoint):
     def list(self, request: Request) -> Response:
         by_participant, resource = self.query.get("by") == "participant", self.query.get("resource")
         rows = compliance.report(self.user, *self.period(), by_participant=by_participant, resource=resource)
+        return Response({"next": None, "previous": None, "results": rows})
+
+
+class BreachesEndpoint(ReportEndpoint):
+    def describe_list(self) -> Operation:
+        summary = "The dispatch findings of a period; a run of like ones is one entry"
+        return Operation(summary, page_shape(shape_of(breaches.COLUMNS)), PERIOD | breaches.NARROWING)
+
+    def list(self, request: Request) -> Response:
+        narrowing = {name: self.query.get(name) for name in breaches.NARROWING}
+        rows = breaches.report(self.user, *self.period(), **narrowing)
         return Response({"next": None, "previous": None, "results": rows})
 
 

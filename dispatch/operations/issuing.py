@@ -101,6 +101,8 @@ def _warn_of_other_configurations(wishes: list[Record], moment: datetime, record
         (wish, unit.combined_cycle_plant)
         for wish in wishes
         if wish.values["dot"]
+        # The recorder has compared the targets. This compares what was last read or sent, however long ago.
+        and not any(finding.rule == "dot.configuration" for finding in wish.findings)
         and (unit := recorder.envelopes.at(wish.values["resource"], moment))
         and unit.combined_cycle_plant
     ]

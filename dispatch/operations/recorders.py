@@ -8,6 +8,8 @@ from typing import Any
 
 from dispatch import formulas, intervals, ramps, rules
 from dispatch.bounds import LimitsOfTargets
+from dispatch.breaches import judging
+from dispatch.breaches.reading import Reader
 from dispatch.envelopes import Envelope
 from dispatch.models import DotInstruction, InstructionClearingDOT, Reading
 from dispatch.models.enums import DispatchMode
@@ -17,7 +19,7 @@ from dispatch.operations.recording import Recorder
 from dispatch.operations.windows import Windows
 from marketreg.core import bulk
 from marketreg.core.files.tables import Record
-from marketreg.core.findings import error, warning
+from marketreg.core.findings import NOWHERE, error, warning
 from marketreg.core.schema import Values, schema_of
 from marketreg.core.values import show_time
 from resources.limits import Limits
@@ -80,18 +82,12 @@ def _by_time(readings: Iterable[Values]) -> dict[str, dict[datetime, Decimal]]:
 
 def _note_ramps(values: Values, unit: Envelope, limits: Limits) -> None:
     """Give an instruction the rates that `dot.ramp` holds it to: the registered ones, and any that was sent."""
-    up, down = unit.up, unit.down
-    if (sent := values.get("ramp_rate_limit")) is None:
-        values["fastest_up"], values["fastest_down"] = up.fastest, down.fastest
-    else:
-        # Only a bid states a start-up rate, so below the minimum the sent rate stands for it.
-        least = limits.minimum
-        if least and least > 0 and up.steps and 0 < values["dot"] < least + sent * intervals.MINUTES:
-            up = ramps.starting_at(sent, least, tuple(up.steps), unit.regions)
-        values["fastest_up"] = sent if up.fastest is None else min(sent, up.fastest)
-        values["fastest_down"] = sent if down.fastest is None else min(sent, down.fastest)
-    if up.curve or down.curve:
-        values["curve_up"], values["curve_down"] = up.curve, down.curve
+    rates = ramps.rates_for(
+        values["dot"], values.get("ramp_rate_limit"), unit.up, unit.down, unit.regions, limits.minimum
+    )
+    values["fastest_up"], values["fastest_down"], curve_up, curve_down = rates
+    if curve_up or curve_down:
+        values["curve_up"], values["curve_down"] = curve_up, curve_down
 
 
 class InstructionRecorder(Recorder):
@@ -201,6 +197,25 @@ class InstructionRecorder(Recorder):
                 self.say(warning(rules.LIMITS_RULE, rules.STAYS_MESSAGE, field="dot"), record)
             if record.values["figures"][_EXCEEDS_RAMP]:
                 self.say(warning(rules.RAMP_RULE, rules.RAMP_MESSAGE, field="dot"), record)
+        self._warn_of_breaches([record for record in rows if record.values["binding"]])
+
+    def _warn_of_breaches(self, rows: list[Record]) -> None:
+        """The rows are stored by now. One that came late may also complete a finding of a later target."""
+        own: dict[str, dict[datetime, Record]] = defaultdict(dict)
+        for record in rows:
+            own[record.values["resource"]][record.values["instruction_time"]] = record
+        replaced = {
+            mrid: {time: record.values.get("replaced") for time, record in records.items()}
+            for mrid, records in own.items()
+        }
+        for mrid, rule, (time, _, message, _) in judging.completed_by(
+            replaced, Reader(self.envelopes, self.delivery.trial)
+        ):
+            if not (about := own.get(mrid, {}).get(time)):
+                message = f"The target for {show_time(time)}, which is stored already, now breaks a rule. {message}"
+                about = Record(NOWHERE, {"resource": mrid}, [])
+            about.findings.append(warning(rule, message, field="dot"))
+            self.say(about.findings[-1], about)
 
     def _put_in_batches(self, instructions: list[Values]) -> None:
         """Give each its `clearing_id`, and store the batches that are new."""

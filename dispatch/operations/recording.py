@@ -283,6 +283,7 @@ class Recorder:
             what = f"The row for {show_time(record.values[self.time])}"
             checked.left_alone.append((record, why.finding("dot", what, old["received_at"], field=self.time)))
             return False
+        record.values["replaced"] = old[self.quantity]
         if old["id"] is None:
             checked.replaced_unstored += 1
         else:

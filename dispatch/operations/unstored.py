@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 
+from dispatch.intervals import LATEST
 from marketreg.core.schema import Values, without_blanks
 from marketreg.core.trials import Trial, UnstoredRows
 
@@ -18,3 +19,11 @@ def between(
 ) -> Iterator[Values]:
     """Both ends are included. There are none unless this is a dry run."""
     return trial.part(UnstoredRows).find(kind, mrids, (first, last)) if trial else iter(())
+
+
+def last_before(trial: Trial | None, kind: str, mrid: str, moment: datetime, most: int) -> list[Values]:
+    return trial.part(UnstoredRows).last_before(kind, mrid, moment, most) if trial else []
+
+
+def has_later(trial: Trial | None, kind: str, mrid: str, moment: datetime) -> bool:
+    return any(values["instruction_time"] > moment for values in last_before(trial, kind, mrid, LATEST, 1))

@@ -48,3 +48,8 @@ class UnstoredRows:
         for name in names:
             for (content,) in self._file.execute(select, (kind, name, first, last)):
                 yield pickle.loads(content)
+
+    def last_before(self, kind: str, name: str, moment: datetime, most: int) -> list[dict[str, Any]]:
+        """The latest first."""
+        select = "SELECT content FROM row WHERE kind = ? AND name = ? AND time < ? ORDER BY time DESC LIMIT ?"
+        return [pickle.loads(row[0]) for row in self._file.execute(select, (kind, name, moment.timestamp(), most))]

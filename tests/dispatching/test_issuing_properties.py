@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from dispatch import queries
-from dispatch.kinds import findings_of
+from dispatch.kinds import findings_by_id
 from tests.bids.making import send
 from tests.clients import Api
 from tests.dispatching.making import measure, reading, time, trip
@@ -94,7 +94,9 @@ def test_an_issued_target_is_safe(dispatcher, seed):
     assert answer["created"] == len(wishes)
     reasons = {(each["resource"], time(each["instruction_time"])): each["limited_by"] for each in answer["results"]}
 
-    for each in queries.to_follow(None).order_by("instruction_time"):
+    instructions = list(queries.to_follow(None).order_by("instruction_time"))
+    findings = findings_by_id(instructions)
+    for each in instructions:
         mrid, moment, dot = each.resource_id, each.instruction_time, each.dot
         values, before, asked = units[mrid], levels[mrid], desired[mrid, moment]
         about = (mrid, moment, values, outages[mrid], before, asked, dot)
@@ -111,7 +113,7 @@ def test_an_issued_target_is_safe(dispatcher, seed):
         range_moved = not lowest <= before <= min([highest, *ends_now])
         # A bid that slows a charging battery at midnight can leave it too little room to stop at that rate.
         range_moved |= moment > MIDNIGHT and mrid in slowed and reasons[mrid, moment] == "stored-energy" and before < 0
-        warned = {finding.rule for finding in findings_of(each)} - {"dot.forbidden-region"}
+        warned = {finding.rule for finding in findings[each.pk]} - {"dot.forbidden-region"}
         assert range_moved or not warned, (warned, about)
         assert (reasons[mrid, moment] is None) == (dot == asked), about
         if "rated_energy" in values:

@@ -78,7 +78,7 @@ TABLE = [
     ("POST ((dots|readings)-list|dots-issue)", DISPATCHERS),
     (f"POST {routes(RESULTS)}-list", DISPATCHERS),
     ("POST dots-reply", OWNER),
-    ("GET (clearing-inputs|compliance|capability|dispatch-batches)-list", ANY_ROLE),
+    ("GET (clearing-inputs|compliance|breaches|capability|dispatch-batches)-list", ANY_ROLE),
     ("GET dispatch-batches-detail", STAFF),
     # The API: operations
     ("GET ((events|snapshot|tokens)-list|schema|docs)", ANY_ROLE),
@@ -133,7 +133,7 @@ TABLE = [
     ("POST admin:resources_outage_change", DISPATCHERS | {"approver"} | OWNER),
     (r"\w+ admin:resources_outage_revise", DISPATCHERS | OWNER),
     (r"\w+ admin:dispatch_issue", DISPATCHERS),
-    (r"\w+ admin:dispatch_(board|day|compliance|capability)", ANY_ROLE),
+    (r"\w+ admin:dispatch_(board|day|compliance|breaches|capability)", ANY_ROLE),
     (r"\w+ admin:(app_list|autocomplete)", ANY_ROLE),
     (r"\w+ admin:(index|kinds|search|jsi18n|password_change|password_change_done)", SIGNED_IN),
     (r"\w+ (mfa_\w+|account_reauthenticate)", SIGNED_IN),
