@@ -14,7 +14,7 @@ from bidding.trading_day import DAY, HOUR
 from marketreg.core.models import Role, User
 from marketreg.core.schema import Values
 from marketreg.core.senders import OPERATOR
-from marketreg.demo import fleet
+from marketreg.demo import breaches, fleet
 from resources import queries as registry
 from resources.models import RegisteredResource
 
@@ -67,6 +67,7 @@ class Bidder:
             # A battery means to end the day as it began.
             half = unit["rated_energy"] / 2
             values["initial_stored_energy"] = periods[-1]["minimum_stored_energy"] = half
+        values |= breaches.BID.get(unit["mrid"], {})
         times = {"start_time": start, "stop_time": stop}
         for certificate, product in zip(unit.get("certifications", ()), ("RU", "RD", "SR", "NR"), strict=False):
             most = certificate["certified_mw"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from marketreg.core.schema import Values
-from marketreg.demo import fleet
+from marketreg.demo import breaches, fleet
 from resources.models import CombinedCyclePlant
 from resources.proposals import Proposal
 
@@ -45,7 +45,7 @@ def _added(unit: Proposal) -> Values:
 def added_to(units: Iterable[Proposal]) -> Iterator[Proposal]:
     """The fleet with these, and the plants that it links to."""
     for unit in units:
-        added = fleet.proposal(unit.model, unit.mrid, **_added(unit))
+        added = fleet.proposal(unit.model, unit.mrid, **_added(unit) | breaches.REGISTERED.get(unit.mrid, {}))
         yield replace(unit, values=unit.values | added.values, findings=unit.findings + added.findings)
         if unit.values.get("primary_configuration"):
             site = unit.values["name"].rpartition(" ")[0]

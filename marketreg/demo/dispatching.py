@@ -19,10 +19,15 @@ from marketreg.core.findings import NOWHERE
 from marketreg.core.models import Role, User
 from marketreg.core.schema import Values
 from marketreg.core.senders import PRODUCT
+from marketreg.demo import breaches
 from resources.models import RegisteredGenerator
 
 # A wind farm that is told not to pass its target, and does.
 CAPPED = "WF03_1"
+# Their readings are far from their targets, and the next target takes no account of that.
+STRAYING = ("ST02_2", "NU01_1", "WF04_1", CAPPED)
+# These batteries follow the price from one quarter of an hour to the next.
+CYCLING = ("BS09_1", "BS10_1")
 
 
 def demand(hour: float) -> Decimal:
@@ -69,19 +74,30 @@ def delivered(mrid: str, dot: Decimal, last: Decimal, maximum: Decimal | None, r
 def _cleared(bids: dict[str, Values], batteries: dict[str, Decimal], hour: float) -> dict[str, Decimal]:
     """`batteries` has the maximum of each. The other units meet what they leave of the demand."""
     planned = {mrid: maximum * battery_share(hour) for mrid, maximum in batteries.items()}
+    swing = Decimal("0.5") if int(hour * 4) % 2 else Decimal("-0.6")
+    planned |= {mrid: batteries[mrid] * swing for mrid in CYCLING if mrid in batteries}
     return merit_order(bids, demand(hour) - sum(planned.values())) | planned
+
+
+def keeping_run_times(desired: Decimal, case: Case, minutes: Decimal) -> Decimal:
+    """A unit that started, or stopped, so many minutes ago stays so for its minimum time."""
+    terms = case.unit.terms
+    if case.start.mw and not desired and minutes < (terms.min_on_time or 0):
+        return case.bounds.offered.minimum or desired
+    return Decimal(0) if case.start.mw == 0 and minutes < (terms.min_off_time or 0) else desired
 
 
 def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | None]]:
     """Each instruction, with its reading, up to the last interval that has ended: the board stays on that one."""
     calendar, envelopes = terms.calendar(), Envelopes()
     # One configuration of a combined-cycle plant runs at a time.
-    mrids = sorted(
-        mrid for mrid in RegisteredGenerator.objects.values_list("mrid", flat=True) if not mrid.endswith("1x1")
-    )
+    generators = set(RegisteredGenerator.objects.values_list("mrid", flat=True)) - breaches.SHARES.keys()
+    mrids = sorted(mrid for mrid in generators if not mrid.endswith("1x1"))
     envelopes.learn(mrids)
     available = envelopes.availability(mrids, (now - (hours + 1) * HOUR, now))
     levels: dict[str, Decimal] = {}
+    # When each last started or stopped.
+    changed: dict[str, datetime] = {}
     stores = {mrid: storage for mrid in mrids if (storage := available[mrid].registered(now).storage)}
     stored = {mrid: storage.rated_energy / 2 for mrid, storage in stores.items()}
     last_hour, bids, schedule, batteries, others = None, {}, {}, {}, {}
@@ -99,15 +115,16 @@ def _intervals(now: datetime, hours: int) -> Iterator[tuple[Values, Decimal | No
                 bid = BidTerms.of(bids[mrid])
                 bounds = Bounds.of(available[mrid], end, bid.limits)
                 start = Start(levels.get(mrid), stored_energy=stored.get(mrid))
-                target = targets.target(desired, Case(unit, bounds, bid, start, stores.get(mrid)))
+                case, since = Case(unit, bounds, bid, start, stores.get(mrid)), changed.get(mrid, intervals.EARLIEST)
+                target = targets.target(keeping_run_times(desired, case, intervals.in_minutes(end - since)), case)
+                if start.mw is not None and bool(start.mw) != bool(target.dot):
+                    changed[mrid] = end
                 if target.stored_energy is None:
                     last = levels.get(mrid, target.dot)
                     reading = delivered(mrid, target.dot, last, bounds.available.maximum, random)
                 else:
                     reading, stored[mrid] = target.dot, target.stored_energy
-                levels[mrid] = (
-                    target.dot if reading is None or mrid in ("ST02_2", "NU01_1", "WF04_1", CAPPED) else reading
-                )
+                levels[mrid] = target.dot if reading is None or mrid in STRAYING else reading
                 values = {
                     "resource": mrid,
                     "instruction_time": end,
@@ -132,5 +149,6 @@ def run(users: dict[str, User], now: datetime, hours: int) -> None:
     )
     ReadingRecorder(user=users[Role.DISPATCHER]).store(Record(NOWHERE, values, []) for values in readings)
     InstructionRecorder(user=users[Role.DISPATCHER]).store(Record(NOWHERE, values, []) for values, _ in rows)
+    breaches.record(users[Role.DISPATCHER], now)
     for instruction in queries.of_interval(users[Role.PARTICIPANT], intervals.next_end(now) - intervals.INTERVAL)[:8]:
         replies.reply(instruction, user=users[Role.PARTICIPANT])
