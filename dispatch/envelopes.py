@@ -19,7 +19,7 @@ from resources.unstored import UnstoredRegistry
 
 GENERATOR_FIELDS = ("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type")
 # The way from a version to each class's own fields.
-_JOINS = {
+_JOINS: dict[type, str] = {
     CombinedCycleConfiguration: "registration__registeredgenerator__combinedcycleconfiguration",
     RegisteredGenerator: "registration__registeredgenerator",
     RegisteredResource: "registration",

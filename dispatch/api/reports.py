@@ -98,7 +98,8 @@ class BreachesEndpoint(ReportEndpoint):
 
     def list(self, request: Request) -> Response:
         narrowing = {name: self.query.get(name) for name in breaches.NARROWING}
-        rows = breaches.report(self.user, *self.period(), **narrowing)
+        start, stop = self.period()
+        rows = breaches.report(self.user, start, stop, **narrowing)
         return Response({"next": None, "previous": None, "results": rows})
 
 

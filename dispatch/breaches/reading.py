@@ -314,12 +314,13 @@ def _bids(periods: Periods) -> dict[str, list[BidPeriod]]:
     standing = windows.read(as_windows(periods), select)
     if not standing:
         return {}
-    ids = defaultdict(list)
+    ids: dict[Any, list[int]] = defaultdict(list)
     for _, pk, bid_class, *_ in standing:
         ids[BID_CLASSES[bid_class]].append(pk)
     first, last = min(each for each, _ in periods.values()), max(each for _, each in periods.values())
     energy = Q(product=Product.ENERGY, start_time__lt=last, stop_time__gte=first)
-    records, found = bulk.read_records(ids, {ProductBid: energy}), defaultdict(list)
+    records = bulk.read_records(ids, {ProductBid: energy})
+    found: dict[str, list[BidPeriod]] = defaultdict(list)
     for mrid, pk, bid_class, since, until in standing:
         offer = Offer.of_stored(BID_CLASSES[bid_class], records[pk])
         commitment, own = BidCommitment.of(offer.values), found[mrid]

@@ -73,7 +73,7 @@ def report(
         owners = frozenset({market_participant}) if owners is None else owners & {market_participant}
     resources = Resource.objects.filter(mrid=resource) if resource else Resource.objects.all()
     if owners is not None:
-        ever_owned = ResourceVersion.objects.filter(superseded_at=None, registration__market_participant__in=owners)
+        ever_owned = ResourceVersion.objects.filter(superseded_at=None, registration__market_participant__among=owners)
         resources = resources.filter(pk__in=ever_owned.values("resource"))
     within = f"SELECT instruction_time {OWN_DOTS} AND instruction_time > first AND instruction_time <= last ORDER BY 1"
     with figures.without_jit():

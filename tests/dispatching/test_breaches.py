@@ -128,7 +128,7 @@ def bid_late():
     cuts = {"min_load_reduction": 10, "min_load_reduction_interval": 15, "min_time_bet_load_red": 15}
     for start, stop in (("2090-06-18 23:00", "2090-06-19 00:00"), ("2090-06-19 00:00", "2090-06-19 03:00")):
         times = {"start_time": start, "stop_time": stop}
-        bid(row("L", **cuts) | times, row("P", mw_1=80, lower_ramp_rate=15) | times)
+        bid(row("L", **cuts) | times, row("P", mw_1=55, lower_ramp_rate=15) | times)
 
 
 def trip_late():
