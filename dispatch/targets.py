@@ -177,7 +177,7 @@ def _outside_regions(mw: Decimal, case: Case) -> Held | None:
     start = mw if case.start.mw is None else case.start.mw
     for low, high, _ in case.unit.regions:
         if mw and low < mw < high:
-            edges = [edge for edge in (low, high) if _may_stay_at(edge, case) and _store_allows(edge, case)]
+            edges = [edge for edge in (low, high) if _may_stay_at(edge, case) and store_allows(edge, case)]
             if edges:
                 edge = min(edges, key=lambda edge: (abs(edge - mw), abs(edge - start)))
                 return Held(edge, Limit.FORBIDDEN_REGION, _forbidden(low, high))
@@ -251,22 +251,22 @@ def _within_outages(dot: Decimal, case: Case) -> Held | None:
 
 def _leaving_energy_to_stop(mw: Decimal, case: Case) -> Held | None:
     """The output nearest to this from which it can still ramp to 0 before its store is empty, or full."""
-    if _store_allows(mw, case):
+    if store_allows(mw, case):
         return None
-    most = _furthest(mw, lambda each: _store_allows(each, case))
+    most = _furthest(mw, lambda each: store_allows(each, case))
     most = most if case.bounds.available.allows(most) else ZERO
     return Held(most, Limit.STORED_ENERGY, f"{_store(mw, case)} That allows {plain(most)} MW, and then a stop.")
 
 
 def _within_store(dot: Decimal, case: Case) -> Held | None:
     """Where it is already too late to stop at its ramp rate."""
-    if _store_allows(dot, case, at_once=True, slack=_SHORTFALL_MWH):
+    if store_allows(dot, case, at_once=True, slack=_SHORTFALL_MWH):
         return None
-    most = _furthest(dot, lambda each: _store_allows(each, case, at_once=True))
+    most = _furthest(dot, lambda each: store_allows(each, case, at_once=True))
     return Held(most, Limit.STORED_ENERGY, f"Its store allows only {plain(most)} MW, whatever the ramp rate.")
 
 
-def _store_allows(dot: Decimal, case: Case, *, at_once: bool = False, slack: Decimal = _ROUNDING_MWH) -> bool:
+def store_allows(dot: Decimal, case: Case, *, at_once: bool = False, slack: Decimal = _ROUNDING_MWH) -> bool:
     """Whether the store lasts through this interval, and through coming to a stop: by ramp, or in one interval."""
     storage, stored = case.storage, case.start.stored_energy
     if storage is None or stored is None or not dot:

@@ -274,16 +274,12 @@ def store_is_neither_emptied_nor_overfilled(series: Series) -> Iterator[Breach]:
 
 
 def _with_known_levels(series: Series) -> list[Step]:
-    """What a store holds as a step begins is given by a reading, the target before, or else an initial level."""
+    """Where a reading gives the level, output moves from that reading."""
     steps = []
     for index, step in enumerate(series.steps):
-        reading, stored = series.readings.get(step.start), None
-        if reading and reading.stored_energy is not None:
-            step, stored = step._replace(from_mw=reading.mw), reading.stored_energy
-        elif index and step.from_mw is not None:
-            stored = series.targets[index - 1].stored_energy
-        if stored is None:
-            stored = series.initial_levels.get(step.start)
+        if (reading := series.readings.get(step.start)) and reading.stored_energy is not None:
+            step = step._replace(from_mw=reading.mw)
+        stored = series.stored_before(index)
         steps.append(step if stored is None else step._replace(stored=stored))
     return steps
 

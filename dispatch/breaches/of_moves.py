@@ -132,11 +132,13 @@ def _outside_the_bid(dot: Decimal, cases: Sequence[Case]) -> str | None:
         return None
     if dot:
         is_starting = rules.is_short_of_minimum(dot, offered) and rules.is_short_of_minimum(dot, case.bounds.available)
-        is_excused = is_starting or _is_on_its_way(dot, nearest, cases) or _is_on_its_way(dot, ZERO, cases)
+        is_excused = is_starting or _is_on_its_way(dot, ZERO, cases)
     else:
         # As in issuing, a fixed schedule or a load's least demand does not start what is idle.
         is_excused = mode != MUST_RUN and not all(targets.is_running(nearest, each) for each in cases)
-    if is_excused:
+    if is_excused or _is_on_its_way(dot, nearest, cases):
+        return None
+    if abs(dot) < abs(nearest) and not targets.store_allows(nearest, case):
         return None
     side, source = ("maximum", offered.maximum_set_by) if dot > nearest else ("minimum", offered.minimum_set_by)
     if mode == UNAVAILABLE and source != Source.OVERRIDE:

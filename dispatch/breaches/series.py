@@ -196,7 +196,17 @@ class Series:
         origins, minutes = [self.origin(index)], in_minutes(step.stop - step.start)
         if (late := self.late_reading(index)) is not None:
             origins = [late] if origins[0] is None else [*origins, late]
-        return [Case(spell.envelope, bounds, spell.bid, Start(mw, step.from_mw, minutes)) for mw in origins]
+        starts = [Start(mw, step.from_mw, minutes, self.stored_before(index)) for mw in origins]
+        storage = self.available.registered(step.stop).storage
+        return [Case(spell.envelope, bounds, spell.bid, start, storage) for start in starts]
+
+    def stored_before(self, index: int) -> Decimal | None:
+        """What a store holds as a target's interval begins: by a reading, the target before, or an initial level."""
+        step = self.steps[index]
+        if (reading := self.readings.get(step.start)) and reading.stored_energy is not None:
+            return reading.stored_energy
+        stored = self.targets[index - 1].stored_energy if index and step.from_mw is not None else None
+        return self.initial_levels.get(step.start) if stored is None else stored
 
     def breach(self, index: int, cause: str, message: str) -> Breach:
         """Of a rule that every target could break."""

@@ -117,6 +117,12 @@ def test_only_the_fastest_way_back_within_a_bid_is_excused():
     assert found("dot.bid", [150, 0], bid={"lower_ramp_rate": 1}, outage=(10, 0)) == []
 
 
+def test_a_store_that_cannot_last_excuses_a_must_run_bid():
+    bid = {"operating_mode": "M", "minimum_economic_mw": 60}
+    assert found("dot.bid", [0], bid=bid, readings=[(0, 0, 14.9)], **STORE) == []
+    assert found("dot.bid", [0], bid=bid, readings=[(0, 0, 15)], **STORE) == [5]
+
+
 def test_a_real_time_bid_stands_before_the_day_ahead_one_for_the_intervals_of_its_hour():
     judged = series([150] * 4, bid={"maximum_economic_mw": 200})
     judged.bids.append(
