@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from bidding import costs
 from marketreg.core.money import to_the_cent
+from marketreg.core.rules import formula
 from marketreg.core.schema import Values
 from marketreg.core.values import plain
 from resources.heat import HeatPoint, heat_points
@@ -34,6 +35,14 @@ def _short(number: Decimal) -> str:
     return plain(Decimal(f"{number:.6f}"))
 
 
+@formula(
+    "default bids",
+    uses=(
+        *("unit_type", "fuel_source", "heat_rate_curve", "fuel_cost_curve", "minimum_load_fuel_cost"),
+        *("operating_maintenance_cost", "minimum_load_cost_basis", "min_load_cost", "start_up_cost_basis"),
+        *("other_start_up_cost", "start_up_fuel_curve", "start_up_cost_curves"),
+    ),
+)
 def default_bid(unit: Values, adder_percent: Decimal, limits: Limits | None = None) -> DefaultBid:
     """It spans `limits`, which by default are those that are registered for the whole year."""
     bid, span = DefaultBid(), limits or Registered.of(unit)

@@ -66,6 +66,7 @@ class Owed(NamedTuple):
     is_out: bool
 
 
+@formula("the must-offer report", uses=OWING)
 def owed_through(
     timeline: Timeline, available: Availability, start: datetime, stop: datetime, interval: timedelta
 ) -> list[tuple[datetime, datetime, Owed]]:
@@ -84,7 +85,6 @@ def owed_through(
     return [(first, last, owed._replace(mw=least[floor])) for first, last, floor, owed in parts]
 
 
-@formula("the must-offer report", uses=OWING)
 def _owed_mw(unit: Registration, available: Limits) -> Decimal:
     """What a must-offer resource has to offer: all that is available, up to any capacity that is set aside for that.
 

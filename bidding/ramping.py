@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from marketreg.core.rules import formula
 from marketreg.core.schema import Values
 from resources.models.enums import RampRateCondition, RampRateType
 
@@ -42,6 +43,7 @@ def curve_steps(curves: Iterable[Values], *, upward: bool) -> list[Step]:
     return [Step(mw, up if upward or down is None else down) for mw, up, down in curve["points"]]
 
 
+@formula("ramping", uses=("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type", "ramp_rate_curves"))
 def registered_steps(unit: Values, *, upward: bool) -> list[Step]:
     """Its curve, unless it says that its rate is fixed and has one."""
     rate = unit.get("energy_up_ramp_rate" if upward else "energy_down_ramp_rate")
@@ -51,6 +53,13 @@ def registered_steps(unit: Values, *, upward: bool) -> list[Step]:
     return curve_steps(unit.get("ramp_rate_curves", ()), upward=upward) or fixed
 
 
+@formula(
+    "ramping",
+    uses=(
+        *("GeneratingBid.raise_ramp_rate", "GeneratingBid.lower_ramp_rate", "LoadBid.pick_up_ramp_rate"),
+        *("LoadBid.drop_ramp_rate", "GeneratingBid.ramp_curve_type"),
+    ),
+)
 def bid_steps(bid: Values, *, upward: bool) -> list[Step]:
     """A bid's fixed rate, unless it says that it has a curve and has one."""
     names = ("raise_ramp_rate", "pick_up_ramp_rate") if upward else ("lower_ramp_rate", "drop_ramp_rate")

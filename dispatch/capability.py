@@ -9,6 +9,7 @@ from bidding import ramping
 from dispatch import intervals, spans
 from dispatch.queries import INSTANT
 from marketreg.core import cim
+from marketreg.core.rules import formula
 from marketreg.core.schema import Values
 from marketreg.core.senders import Who
 from resources import access
@@ -115,6 +116,7 @@ def report(user: Who, start: datetime, stop: datetime) -> list[Values]:
     return [row for rows in found.values() for row in rows]
 
 
+@formula("the capability report", uses=("maximum_operating_limit", "energy_up_ramp_rate", "energy_down_ramp_rate"))
 def _registered(user: Who, mrids: Collection[str]) -> Iterator[tuple[str, Figures]]:
     """Each generator's FIELDS, in the order of mrids. For a ramp rate that a curve gives, the fastest on the curve."""
     generators = access.narrow(RegisteredGenerator.objects.filter(mrid__among=mrids), user, "market_participant")

@@ -31,10 +31,9 @@ _UNIT = "dispatch_registered({resource_id}, {instruction_time}) AS unit"
 @formula(
     "conformance",
     uses=(
-        "maximum_operating_limit",
-        "variable_energy_resource",
-        "DotInstruction.dot",
-        "DotInstruction.regulation_status",
+        *("variable_energy_resource", "maximum_operating_limit", "maximum_consumption", "DotInstruction.dot"),
+        *("DotInstruction.instruction_time", "DotInstruction.regulation_status"),
+        *("DotInstruction.regulation_up_mw", "DotInstruction.regulation_down_mw", "DotInstruction.is_capped"),
     ),
 )
 def verdict_sql() -> str:

@@ -15,6 +15,7 @@ from dispatch import ramps
 from dispatch.intervals import INTERVAL, MINUTES, in_minutes
 from dispatch.models import Tolerance
 from dispatch.models.instructions import DERIVED
+from marketreg.core.rules import formula
 from marketreg.core.schema import Values
 from marketreg.core.values import LARGEST, PLACES
 from resources.models.market import holding
@@ -62,6 +63,17 @@ class Moments(dict[datetime, Moment]):
         return self[time]
 
 
+@formula(
+    "derived figures",
+    uses=(
+        *("DotInstruction.dot", "DotInstruction.hourly_schedule", "DotInstruction.spin_reserve"),
+        *("DotInstruction.non_spin_reserve", "DotInstruction.meter_load_following"),
+        *("DotInstruction.previous_dot_time_stamp", "DotInstruction.compliant_indicator"),
+        *("DotInstruction.actual_ramp_rate", "DotInstruction.expected_energy"),
+        *("DotInstruction.standard_ramp_energy", "DotInstruction.supplemental_energy"),
+        "DotInstruction.generator_performance_degree",
+    ),
+)
 def work_out(
     targets: Sequence[Target], readings: dict[datetime, Decimal], moments: Moments
 ) -> Iterator[tuple[Values, tuple[Any, ...]]]:

@@ -21,7 +21,7 @@ def is_short_of_minimum(dot: Decimal, limits: Limits) -> bool:
     return nearest < dot < 0 or 0 < dot < nearest
 
 
-@rules.rule("dot.limits", Severity.WARNING)
+@rules.rule("dot.limits", Severity.WARNING, uses=("DotInstruction.dot",))
 def target_is_within_limits(dot: Decimal, unit: Envelope, limits: Limits, ramps: bool) -> Iterator[Problem]:
     """A target is within the limits at its time, is zero, or lies on the way between zero and the minimum.
 
@@ -39,7 +39,7 @@ def target_is_within_limits(dot: Decimal, unit: Envelope, limits: Limits, ramps:
     yield Problem("dot", f"{plain(dot)} MW is {'above' if dot > nearest else 'below'} its limits. {limit}")
 
 
-@rules.rule("dot.forbidden-region", Severity.WARNING)
+@rules.rule("dot.forbidden-region", Severity.WARNING, uses=("forbidden_regions", "DotInstruction.dot"))
 def target_is_outside_forbidden_regions(dot: Decimal, unit: Envelope, *_: object) -> Iterator[Problem]:
     """A target is not inside a forbidden region."""
     for low, high, _minutes in unit.regions:
@@ -49,7 +49,7 @@ def target_is_outside_forbidden_regions(dot: Decimal, unit: Envelope, *_: object
             )
 
 
-@rules.rule("dot.status", Severity.WARNING)
+@rules.rule("dot.status", Severity.WARNING, uses=("registration_status",))
 def resource_is_active(dot: Decimal, unit: Envelope, *_: object) -> Iterator[Problem]:
     """The resource is Active at the instruction's time."""
     if unit.status != ACTIVE:

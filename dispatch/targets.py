@@ -11,6 +11,7 @@ from dispatch import ramps, stored_energy
 from dispatch.bounds import Bounds, describe
 from dispatch.envelopes import Envelope
 from dispatch.intervals import MINUTES
+from marketreg.core.rules import formula
 from marketreg.core.schema import Values
 from marketreg.core.values import PLACES, plain
 from resources.limits import FIXED, MUST_RUN, ZERO, BidLimits, Limits, Source, Storage
@@ -46,6 +47,7 @@ class BidTerms:
     start_up_ramp_rate: Decimal | None = None
 
     @classmethod
+    @formula("issuing", uses=("GeneratingBid.start_up_ramp_rate",))
     def of(cls, period: Values) -> "BidTerms":
         """From a period's values with the bid's own, which are empty where no bid stands."""
         up, down = (ramping.bid_steps(period, upward=upward) for upward in (True, False))

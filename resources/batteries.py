@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db.models import BooleanField, Case, Q, When
 
+from marketreg.core.rules import formula
 from resources.models.enums import UnitType
 
 LABEL = "Battery"
@@ -13,6 +14,7 @@ LABEL = "Battery"
 _BATTERY, _OTHER_STORE = "batter", "flywheel|compressed air"
 
 
+@formula("telling batteries apart", uses=("unit_type", "resource_sub_type", "rated_energy", "minimum_operating_limit"))
 def is_battery(unit: Mapping[str, Any]) -> bool:
     """It has no prime mover that the CIM names, and it stores energy, or its sub-type says that it is a battery."""
     if unit.get("unit_type") not in (None, UnitType.OTHER):

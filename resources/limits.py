@@ -10,6 +10,7 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
+from marketreg.core.rules import formula
 from resources.models.enums import RegistrationStatus, UnitType
 from resources.trading_day import Calendar
 
@@ -71,6 +72,9 @@ class Storage:
     discharge_efficiency: Decimal = HUNDRED
 
     @classmethod
+    @formula(
+        "stored energy", uses=("rated_energy", "minimum_stored_energy", "charge_efficiency", "discharge_efficiency")
+    )
     def of(cls, unit: Mapping[str, Any]) -> "Storage | None":
         """None for a resource with no rated energy. A blank minimum is 0, and a blank efficiency 100."""
         if unit.get("rated_energy") is None:
@@ -109,6 +113,13 @@ class Registered:
     pumping: Range | None = None
 
     @classmethod
+    @formula(
+        "limits",
+        uses=(
+            *("minimum_operating_limit", "maximum_operating_limit", "maximum_consumption", "registration_status"),
+            *("seasonal_limits", "unit_type", "min_pumping_level", "max_pumping_level"),
+        ),
+    )
     def of(cls, unit: Mapping[str, Any]) -> "Registered":
         """From a registration's values. An intertie has no registered limits, and a load's minimum is 0."""
         is_load = unit.get("resource_class") == "RegisteredLoad"
@@ -155,6 +166,13 @@ class BidLimits:
     curve_end: Decimal | None = None
 
     @classmethod
+    @formula(
+        "limits",
+        uses=(
+            *("GeneratingBid.minimum_economic_mw", "GeneratingBid.maximum_economic_mw"),
+            *("GeneratingBid.max_emergency_mw", "GeneratingBid.operating_mode", "LoadBid.min_load"),
+        ),
+    )
     def of(cls, period: Mapping[str, Any]) -> "BidLimits":
         """From a period's values, with the bid's own limits where it states none."""
         minimum, points = period.get("minimum_economic_mw"), period.get("points")

@@ -213,7 +213,12 @@ class LoadBid(ResourceBid):
     min_load_reduction = fields.ActivePower(
         "minLoadReduction", "The smallest cut, such as one pump.", section=REDUCTION
     )
-    min_load_reduction_cost = fields.Cost("minLoadReductionCost", "The cost of that smallest cut.", section=REDUCTION)
+    min_load_reduction_cost = fields.Cost(
+        "minLoadReductionCost",
+        "The cost of that smallest cut.",
+        section=REDUCTION,
+        held_for="the clearing engine and settlement",
+    )
     min_load_reduction_interval = fields.Minutes(
         "minLoadReductionInterval", "How long a cut must last.", section=REDUCTION
     )
@@ -224,7 +229,11 @@ class LoadBid(ResourceBid):
         verbose_name="min time between reductions",
     )
     load_red_initiation_cost = fields.Cost(
-        "loadRedInitiationCost", "The cost of beginning a cut.", section=REDUCTION, verbose_name="initiation cost"
+        "loadRedInitiationCost",
+        "The cost of beginning a cut.",
+        section=REDUCTION,
+        verbose_name="initiation cost",
+        held_for="the clearing engine and settlement",
     )
     load_red_initiation_time = fields.Minutes(
         "loadRedInitiationTime", "How long beginning a cut takes.", section=REDUCTION, verbose_name="initiation time"
@@ -235,7 +244,12 @@ class LoadBid(ResourceBid):
         section=REDUCTION,
         verbose_name="notice time",
     )
-    shutdown_cost = fields.Cost("shutdownCost", "The fixed cost of committing a cut.", section=REDUCTION)
+    shutdown_cost = fields.Cost(
+        "shutdownCost",
+        "The fixed cost of committing a cut.",
+        section=REDUCTION,
+        held_for="the clearing engine and settlement",
+    )
     market_date = cim.DateTime("marketDate", "The market day that the response is for.")
     metered_value = cim.Boolean("meteredValue", "Whether the cut is metered.", section=REDUCTION)
     price_setting = cim.Boolean(

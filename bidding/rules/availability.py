@@ -91,7 +91,14 @@ def _cut(name: str, mw: Decimal, limit: Decimal | None, source: Source, limits: 
     return Cut(name, f"{message} The bid is held to that." if is_held else message, source)
 
 
-@rule(AVAILABILITY, Severity.WARNING)
+@rule(
+    AVAILABILITY,
+    Severity.WARNING,
+    uses=(
+        *("GeneratingBid.minimum_economic_mw", "GeneratingBid.maximum_economic_mw"),
+        *("GeneratingBid.max_emergency_mw", "GeneratingBid.operating_mode", "LoadBid.min_load"),
+    ),
+)
 def bid_is_within_what_is_available(period: Values, available: Limits, unit: Registration) -> Iterator[Problem]:
     """The bid, with its emergency maximum, is within the season's limits and the outages."""
     for cut in cuts(period, available):

@@ -66,7 +66,14 @@ def period_fits(period: Fields, unit: Registration, case: Case) -> Iterator[Prob
                 break
 
 
-@rule("bid.limit-order", Severity.ERROR)
+@rule(
+    "bid.limit-order",
+    Severity.ERROR,
+    uses=(
+        *("GeneratingBid.min_emergency_mw", "GeneratingBid.minimum_economic_mw"),
+        *("GeneratingBid.maximum_economic_mw", "GeneratingBid.max_emergency_mw"),
+    ),
+)
 def limits_are_in_order(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Emergency minimum ≤ economic minimum ≤ economic maximum ≤ emergency maximum."""
     for low, high in pairwise(_outputs(period, LIMITS_IN_ORDER)):
@@ -75,7 +82,14 @@ def limits_are_in_order(period: Fields, unit: Registration, case: Case) -> Itera
             yield Problem(low, f"{_stated(period, low)} is above {other[0].lower()}{other[1:]}.")
 
 
-@rule("bid.registered-limits", Severity.ERROR)
+@rule(
+    "bid.registered-limits",
+    Severity.ERROR,
+    uses=(
+        *("minimum_operating_limit", "maximum_operating_limit", "GeneratingBid.minimum_economic_mw"),
+        *("GeneratingBid.maximum_economic_mw", "GeneratingBid.operating_mode"),
+    ),
+)
 def limits_are_within_registered(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Economic limits lie within the registered operating limits, unless the period is bid as unavailable."""
     if period.operating_mode == OperatingMode.UNAVAILABLE:
@@ -138,7 +152,7 @@ def prices_are_within_soft_cap(period: Fields, unit: Registration, case: Case) -
                 )
 
 
-@rule("bid.curve-range", Severity.WARNING)
+@rule("bid.curve-range", Severity.WARNING, uses=("maximum_operating_limit", "GeneratingBid.maximum_economic_mw"))
 def curve_spans_the_range(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """The energy curve reaches the economic maximum, and stays within the registered one."""
     if period.points and period.product == ENERGY:
@@ -154,7 +168,15 @@ def curve_spans_the_range(period: Fields, unit: Registration, case: Case) -> Ite
             )
 
 
-@rule("bid.ramp", Severity.WARNING)
+@rule(
+    "bid.ramp",
+    Severity.WARNING,
+    uses=(
+        *("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type", "ramp_rate_curves"),
+        *("GeneratingBid.raise_ramp_rate", "GeneratingBid.lower_ramp_rate", "LoadBid.pick_up_ramp_rate"),
+        "LoadBid.drop_ramp_rate",
+    ),
+)
 def rates_are_within_registered(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Ramp rates are at most the registered ones."""
     for name in RATES.keys() & period.values.keys():
@@ -175,7 +197,7 @@ def rates_are_not_negative(period: Fields, unit: Registration, case: Case) -> It
     return iter(()) if case.offer.model is LoadBid else _negatives(period)
 
 
-@rule("bid.load", Severity.ERROR)
+@rule("bid.load", Severity.ERROR, uses=("maximum_consumption", "LoadBid.min_load", "LoadBid.min_load_reduction"))
 def reduction_fits_the_load(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Minimum load plus minimum reduction is within the load's size."""
     if case.offer.model is LoadBid:
@@ -236,7 +258,14 @@ def _above_certificate(period: Fields, unit: Registration, case: Case) -> Iterat
                 yield Problem(name, f"{plain(mw)} MW is above the certified {plain(min(limits))} MW.")
 
 
-@rule("bid.self-schedule", Severity.ERROR)
+@rule(
+    "bid.self-schedule",
+    Severity.ERROR,
+    uses=(
+        *("minimum_operating_limit", "maximum_operating_limit", "max_base_self_sched_qty"),
+        *("GeneratingBid.minimum_economic_mw", "GeneratingBid.maximum_economic_mw", "LoadBid.min_load"),
+    ),
+)
 def self_schedule_is_within_limits(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """A self-schedule, other than zero, is within the limits and the maximum base self-schedule quantity."""
     if not (mw := period.self_sched_mw):

@@ -37,7 +37,7 @@ def stored_energy_is_in_order(period: Fields, unit: Registration, case: Case) ->
         yield Problem("minimum_stored_energy", f"{least} is above the maximum, {plain(most)} MWh.")
 
 
-@rule("bid.registered-limits", Severity.ERROR)
+@rule("bid.registered-limits", Severity.ERROR, uses=("rated_energy", "minimum_stored_energy"))
 def stored_energy_fits_the_store(period: Fields, unit: Registration, case: Case) -> Iterator[Problem]:
     """Bounds on stored energy lie between the registered minimum and the rated energy."""
     for name in STORED_ENERGY_BOUNDS:
@@ -48,7 +48,7 @@ def stored_energy_fits_the_store(period: Fields, unit: Registration, case: Case)
                 yield Problem(name, f"{_stated(period, name)} is below the registered minimum {plain(least)} MWh.")
 
 
-@registered_rules.rule("bid.registered-limits", Severity.ERROR)
+@registered_rules.rule("bid.registered-limits", Severity.ERROR, uses=("rated_energy",))
 def initial_energy_fits_the_store(case: Case, unit: Registration) -> Iterator[Problem]:
     """The initial stored energy is at most the rated energy."""
     if unit is case.registrations[0][2] and exceeds(case.bid.initial_stored_energy, unit.rated_energy):

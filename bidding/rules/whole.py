@@ -20,7 +20,7 @@ from resources.timeline import Registration
 rule = bid_rules.rule
 
 
-@rule("bid.resource", Severity.ERROR)
+@rule("bid.resource", Severity.ERROR, uses=("registration_status", "non_market", "market_participation_flag"))
 def resource_may_bid(case: Case) -> Iterator[Problem]:
     """The resource exists, is of the bid's class, is Active and is not barred from the market, throughout the bid."""
     offer, states = case.offer, case.registrations
@@ -42,7 +42,7 @@ def resource_may_bid(case: Case) -> Iterator[Problem]:
             break
 
 
-@rule("bid.authority", Severity.ERROR)
+@rule("bid.authority", Severity.ERROR, uses=("market_participant",))
 def sender_acts_for_the_resource(case: Case) -> Iterator[Problem]:
     """The submitter acts for the resource's participant at the bid's time."""
     owners = {case.owner, *(unit.market_participant for _, _, unit in case.registrations)}
@@ -91,7 +91,7 @@ def _out_of_range(case: Case) -> Iterator[Problem]:
     return map(Problem._make, schema_of(case.offer.model).breaches(own))
 
 
-@rule("bid.range", Severity.ERROR)
+@rule("bid.range", Severity.ERROR, uses=("GeneratingBid.ramp_curve_type", "GeneratingBid.start_up_type"))
 def numbers_are_in_range(case: Case) -> Iterator[Problem]:
     """Times, rates, counts and costs are not negative, and each type is one that the CIM lists."""
     if case.offer.model is not LoadBid:
@@ -159,7 +159,7 @@ def reduction_prices_are_within_soft_cap(case: Case) -> Iterator[Problem]:
                 yield Problem("load_reduction_price_curves", message)
 
 
-@rule("bid.curve-kind", Severity.ERROR)
+@rule("bid.curve-kind", Severity.ERROR, uses=("GeneratingBid.ramp_curve_type", "GeneratingBid.start_up_type"))
 def types_come_with_their_curves(case: Case) -> Iterator[Problem]:
     """Ramp curve types 1 and 2, and start-up types 2 and 3, come with the curves that they need."""
     bid = case.bid
@@ -171,7 +171,7 @@ def types_come_with_their_curves(case: Case) -> Iterator[Problem]:
         yield Problem("start_up_type", "Start-up type 3 needs a start-up cost curve in the bid.")
 
 
-@rule("bid.price-setting", Severity.WARNING)
+@rule("bid.price-setting", Severity.WARNING, uses=("LoadBid.price_setting", "LoadBid.metered_value"))
 def price_setter_is_metered(case: Case) -> Iterator[Problem]:
     """A load that asks to set the price is metered. It is eligible only when both flags are set."""
     if case.bid.price_setting and not case.bid.metered_value:
@@ -204,7 +204,11 @@ def bid_is_within_its_installed_capacity(case: Case) -> Iterator[Problem]:
             yield Problem("installed_capacity", message)
 
 
-@registered_rules.rule("bid.commitment-cost", Severity.ERROR)
+@registered_rules.rule(
+    "bid.commitment-cost",
+    Severity.ERROR,
+    uses=("minimum_load_cost_basis", "max_min_load_cost", "GeneratingBid.no_load_cost"),
+)
 def no_load_cost_is_within_its_cap(case: Case, unit: Registration) -> Iterator[Problem]:
     """No-load cost respects the registered maximum, on the bid-cost basis."""
     if unit.minimum_load_cost_basis == CostBasis.BID_COST and exceeds(case.bid.no_load_cost, unit.max_min_load_cost):
@@ -214,7 +218,11 @@ def no_load_cost_is_within_its_cap(case: Case, unit: Registration) -> Iterator[P
         )
 
 
-@registered_rules.rule("bid.ramp", Severity.WARNING)
+@registered_rules.rule(
+    "bid.ramp",
+    Severity.WARNING,
+    uses=("energy_up_ramp_rate", "energy_down_ramp_rate", "ramp_curve_type", "ramp_rate_curves"),
+)
 def ramp_curves_are_within_registered(case: Case, unit: Registration) -> Iterator[Problem]:
     """A ramp rate curve is at most as fast as the fastest registered rate."""
     for upward in (True, False) if case.bid.ramp_rate_curves else ():

@@ -87,7 +87,9 @@ class DotInstruction(Series):
         "maximumEmergencyInd", "Whether it may go up to its emergency maximum.", verbose_name="emergency maximum"
     )
     hourly_schedule = cim.ActivePower("hourlySchedule", "Its day-ahead schedule for the hour.", signed=True)
-    hour_ahead_sched_energy = cim.Energy("hourAheadSchedEnergy", "What the hour-ahead process scheduled.", signed=True)
+    hour_ahead_sched_energy = cim.Energy(
+        "hourAheadSchedEnergy", "What the hour-ahead process scheduled.", signed=True, held_for="settlement"
+    )
     spin_reserve = cim.ActivePower("spinReserve", "Spinning reserve that is called on as energy.", signed=True)
     non_spin_reserve = cim.ActivePower(
         "nonSpinReserve", "Non-spinning reserve that is called on as energy.", signed=True
@@ -104,7 +106,12 @@ class DotInstruction(Series):
     )
     is_capped = cim.YesNo(None, "Whether a variable resource must stay at or below the target.", verbose_name="capped")
     stored_energy = cim.Energy(None, "What a storage resource holds on reaching the target.")
-    unit_status = cim.Count("unitStatus", "The clearing engine's code for why the unit is committed.", signed=True)
+    unit_status = cim.Count(
+        "unitStatus",
+        "The clearing engine's code for why the unit is committed.",
+        signed=True,
+        held_for="settlement, and those who know the engine's codes",
+    )
 
     previous_dot_time_stamp = cim.DateTime(
         "previousDOTTimeStamp", "The time of its instruction before this.", verbose_name="previous DOT time"

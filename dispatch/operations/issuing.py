@@ -21,6 +21,7 @@ from marketreg.core.files.options import Report
 from marketreg.core.files.tables import Record
 from marketreg.core.findings import error, warning
 from marketreg.core.models import User
+from marketreg.core.rules import formula
 from marketreg.core.senders import PRODUCT
 from marketreg.core.values import plain
 from resources.models import CombinedCycleConfiguration
@@ -62,6 +63,14 @@ def issue(
     return recorder.finish()
 
 
+@formula(
+    "issuing",
+    uses=(
+        *("DotInstruction.dot", "DotInstruction.economic_max_override"),
+        *("DotInstruction.maximum_emergency_ind", "DotInstruction.non_ramp_restricted_mw"),
+        "DotInstruction.ramp_rate_limit",
+    ),
+)
 def _issue_interval(wishes: list[Record], moment: datetime, recorder: InstructionRecorder) -> None:
     mrids = {wish.values["resource"] for wish in wishes if "resource" in wish.values}
     recorder.envelopes.learn(mrids)

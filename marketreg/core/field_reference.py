@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db import models
 
-from marketreg.core import cim
+from marketreg.core import cim, uses
 from marketreg.core.kinds import Kind
 from marketreg.core.schema import Part
 
@@ -15,6 +15,9 @@ INTRODUCTION = """\
 Each field's CIM name, type and unit, by kind. `marketreg fields --output docs/fields.md` makes this page from the
 declarations. A field with no CIM name is the product's own. `$` is the market's currency. [CIM](cim.md) says what
 is left out, and why.
+
+Every attribute of RegisteredResource, RegisteredGenerator, GeneratingBid, LoadBid and DotInstruction names the formulas
+and [rules](rules.md) that use it, or the other systems for which it is only held. Each is also checked for its range.
 """
 _IDENTITY = ("mrid", "name", "alias_name", "description")
 _TYPES = (
@@ -73,13 +76,15 @@ def _section(title: str, summary: str, members: Mapping[str, cim.Member], names:
         summary += " It has " + ", ".join(f"`{name}`" for name in _IDENTITY) + " from IdentifiedObject."
         members = {name: member for name, member in members.items() if name not in _IDENTITY}
     lines = [f"### {title}", "", summary]
+    does = {name: uses.what_it_does(member, "`") for name, member in members.items()}
+    titles = ["Field", "CIM", "Type", "Unit", "Meaning", *(["Use"] if any(does.values()) else [])]
     if members:
-        lines += ["", "| Field | CIM | Type | Unit | Meaning |", "|---|---|---|---|---|"]
+        lines += ["", f"| {' | '.join(titles)} |", "|---" * len(titles) + "|"]
     for name, member in members.items():
         notes = ", read-only" if not member.editable else ", required" if member.required else ""
         meaning = "" if isinstance(member, Part) else str(member.help_text).replace("|", "\\|")
         cells = (f"`{name}`", getattr(member, "cim_name", None) or "", _type(member, names) + notes, member.unit)
-        lines.append(f"| {' | '.join((*cells, meaning))} |")
+        lines.append(f"| {' | '.join((*cells, meaning, does[name])[: len(titles)])} |")
     return "\n".join([*lines, ""])
 
 

@@ -33,8 +33,12 @@ class RegisteredGenerator(RegisteredResource):
     resource_sub_type = cim.Text("resourceSubType", "A finer type, for settlement or scheduling.")
     fuel_source = cim.Choice("fuelSource", "What it runs on.", choices=enums.FuelSource)
     commercial_operation_date = cim.DateTime("commericialOperationDate", "When the unit entered commercial service.")
-    combined_cycle_operating_mode = cim.Text("combinedCycleOperatingMode", "Which turbines run, such as 2x1.")
-    river_system = cim.Text("riverSystem", "The river that feeds it.")
+    combined_cycle_operating_mode = cim.Text(
+        "combinedCycleOperatingMode",
+        "Which turbines run, such as 2x1.",
+        held_for="people to read, and the clearing engine",
+    )
+    river_system = cim.Text("riverSystem", "The river that feeds it.", held_for="hydro scheduling")
 
     minimum_operating_limit = cim.ActivePower(
         "minimumOperatingLimit", "Lowest output a dispatcher may ask for.", section=LIMITS, signed=True
@@ -46,7 +50,9 @@ class RegisteredGenerator(RegisteredResource):
     max_dependable_cap = cim.ActivePower(
         "maxDependableCap", "Net output that a reliability contract can count on.", section=LIMITS
     )
-    capacity_factor = cim.PerCent("capacityFactor", "Energy made, as a share of running flat out.", section=LIMITS)
+    capacity_factor = cim.PerCent(
+        "capacityFactor", "Energy made, as a share of running flat out.", section=LIMITS, held_for="adequacy studies"
+    )
     max_weekly_energy = cim.Energy("maxWeeklyEnergy", "The most that it may make in a week.", section=LIMITS)
 
     energy_up_ramp_rate = cim.RampRate("energyUpRampRate", "How fast output can rise.", section=RAMPING)

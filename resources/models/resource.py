@@ -67,9 +67,18 @@ class RegisteredResource(IdentifiedObject):
     )
     commercial_op_date = cim.DateTime("commercialOpDate", "When the resource entered commercial service.")
     is_aggregated_res = cim.YesNo(
-        "isAggregatedRes", "Whether it stands for several physical units.", verbose_name="aggregated"
+        "isAggregatedRes",
+        "Whether it stands for several physical units.",
+        verbose_name="aggregated",
+        held_for="metering and settlement",
     )
-    last_modified = cim.DateTime("lastModified", "When this state was recorded.", required=True, editable=False)
+    last_modified = cim.DateTime(
+        "lastModified",
+        "When this state was recorded.",
+        required=True,
+        editable=False,
+        held_for="systems that keep a copy of the registry",
+    )
 
     market_participant = cim.Link(
         reference.MarketParticipant, "MarketParticipant", "Who answers for it, and bids for it.", section=LOCATION
@@ -91,7 +100,10 @@ class RegisteredResource(IdentifiedObject):
     aca_flag = cim.YesNo("ACAFlag", "Whether it belongs to an adjacent control area.", section=LOCATION)
     eca_flag = cim.YesNo("ECAFlag", "Whether it belongs to an embedded control area.", section=LOCATION)
     point_of_delivery_flag = cim.YesNo(
-        "pointOfDeliveryFlag", "Whether it is a point of delivery, with a loss factor of its own.", section=LOCATION
+        "pointOfDeliveryFlag",
+        "Whether it is a point of delivery, with a loss factor of its own.",
+        section=LOCATION,
+        held_for="settlement, which applies loss factors",
     )
 
     max_base_self_sched_qty = cim.ActivePower(
@@ -111,7 +123,9 @@ class RegisteredResource(IdentifiedObject):
     )
     non_market = cim.YesNo("nonMarket", "Whether it stays outside market operations.", section=MARKET)
     must_offer_flag = cim.YesNo("mustOfferFlag", "Whether it is obliged to offer.", section=MARKET)
-    flexible_offer_flag = cim.YesNo("flexibleOfferFlag", "Whether it offers flexibly.", section=MARKET)
+    flexible_offer_flag = cim.YesNo(
+        "flexibleOfferFlag", "Whether it offers flexibly.", section=MARKET, held_for="a flexible capacity programme"
+    )
     hourly_predispatch = cim.YesNo(
         "hourlyPredispatch", "Whether real time must dispatch it before the hour begins.", section=MARKET
     )
@@ -122,10 +136,23 @@ class RegisteredResource(IdentifiedObject):
         "priceSetFlagRT", "Whether it may set the real-time price.", choices=enums.PriceSetting, section=MARKET
     )
     assp_optimization_flag = cim.YesNo(
-        "ASSPOptimizationFlag", "Whether the optimisation takes it in by default.", section=MARKET
+        "ASSPOptimizationFlag",
+        "Whether the optimisation takes it in by default.",
+        section=MARKET,
+        held_for="the clearing engine",
     )
-    lmpm_flag = cim.YesNo("LMPMFlag", "Whether it is tested for local market power.", section=MARKET)
-    smpm_flag = cim.YesNo("SMPMFlag", "Whether it is tested for system market power.", section=MARKET)
+    lmpm_flag = cim.YesNo(
+        "LMPMFlag",
+        "Whether it is tested for local market power.",
+        section=MARKET,
+        held_for="the market power tests, which run elsewhere",
+    )
+    smpm_flag = cim.YesNo(
+        "SMPMFlag",
+        "Whether it is tested for system market power.",
+        section=MARKET,
+        held_for="the market power tests, which run elsewhere",
+    )
     contingency_avail_flag = cim.YesNo(
         "contingencyAvailFlag", "Whether its reserve may be dispatched in a contingency.", section=MARKET
     )

@@ -71,6 +71,8 @@ class Member:
     editable = True
     # Seldom used, and so folded away on forms until it has a value.
     minor = False
+    # Who needs it, if no rule or formula here reads it. It follows the words "Only held for".
+    held_for = ""
     # The compounds that it lies within.
     route: tuple[Step, ...] = ()
 
@@ -120,9 +122,10 @@ class Declared(Member):
         unit: str | None = None,
         required: bool = False,
         minor: bool = False,
+        held_for: str = "",
         **options: Any,
     ) -> None:
-        self.cim_name, self.section, self.minor = cim_name, section, minor
+        self.cim_name, self.section, self.minor, self.held_for = cim_name, section, minor, held_for
         if unit is not None:
             self.unit = unit
         options = {"null": not required, "blank": not required, "help_text": help_text, **self.defaults, **options}
