@@ -53,7 +53,7 @@ def _too_short(series: Series, stretches: Sequence[Stretch], what: str, least: A
             is_forced = spell.limits.is_out and not stretch.after.mw
             if (minutes := least(spell)) and stretch.is_shorter_than(Decimal(minutes)) and not is_forced:
                 message = f"It ends a {what} of {_minutes(stretch)}, and the least is {plain(Decimal(minutes))}."
-                yield Breach(stretch.after.stop, f"short {what}", message, last)
+                yield Breach(stretch.after.stop, f"short {what}", message, last, stretch.start)
             last = stretch.after.stop
 
 
@@ -132,7 +132,7 @@ def _too_many(series: Series, changes: Sequence[Change], what: str, period: str,
     for number, (_, step) in enumerate(changes, 1):
         if (spell := series.spell_at(step.stop)) and (allowed := most(spell)) is not None and number > allowed:
             message = f"This is {what} {number} of {period}, and the most is {allowed}."
-            yield Breach(step.stop, f"{what}s of {period}", message, last)
+            yield Breach(step.stop, f"{what}s of {period}", message, last, changes[0].at)
         last = step.stop
 
 
@@ -224,12 +224,12 @@ def energy_is_within_its_limits(series: Series) -> Iterator[Breach]:
             if (energy := step.energy) > 0:
                 of_day, of_week = of_day + energy, of_week + energy
                 if daily is not None and of_day > daily + ENERGY_MARGIN:
-                    yield _over(step, _named("day", day), of_day, daily)
+                    yield _over(step, _named("day", day), of_day, daily, calendar.start(day))
                 if weekly is not None and of_week > weekly + ENERGY_MARGIN:
-                    yield _over(step, _named("week", week_of(day)), of_week, weekly)
+                    yield _over(step, _named("week", week_of(day)), of_week, weekly, calendar.start(week_of(day)))
             if least and step.stop == day_ends and of_day < least - ENERGY_MARGIN and _is_whole(series, day):
                 message = f"Trading day {day} ends with {_mwh(of_day)} MWh, and the least is {plain(least)}."
-                yield Breach(step.stop, "least", message)
+                yield Breach(step.stop, "least", message, since=calendar.start(day))
 
 
 def _mwh(energy: Decimal) -> str:
@@ -237,10 +237,9 @@ def _mwh(energy: Decimal) -> str:
     return plain(round(round(energy, 6), 3))
 
 
-def _over(step: Step, period: str, energy: Decimal, most: Decimal) -> Breach:
-    return Breach(
-        step.stop, period, f"It brings {period} to {_mwh(energy)} MWh, and the most is {plain(most)}.", step.start
-    )
+def _over(step: Step, period: str, energy: Decimal, most: Decimal, since: datetime) -> Breach:
+    message = f"It brings {period} to {_mwh(energy)} MWh, and the most is {plain(most)}."
+    return Breach(step.stop, period, message, step.start, since)
 
 
 def _is_whole(series: Series, day: date) -> bool:
@@ -326,7 +325,7 @@ def _too_soon(series: Series, between: Stretch, last: datetime | None) -> Iterat
             message = (
                 f"It is cut {plain(round(minutes, 2))} minutes after it was restored, and the least is {plain(least)}."
             )
-            yield Breach(between.after.stop, "soon", message, last)
+            yield Breach(between.after.stop, "soon", message, last, rose_after)
 
 
 def _too_small(series: Series, cut: Stretch, last: datetime | None) -> Iterator[Breach]:
@@ -342,7 +341,7 @@ def _too_small(series: Series, cut: Stretch, last: datetime | None) -> Iterator[
             highest = next(each.mw for each in steps if each is before or each.stop > step.stop - DAY)
             if highest - step.mw < least:
                 message = f"It is cut by {plain(highest - step.mw)} MW, and the least is {plain(least)}."
-                yield Breach(step.stop, "small", message, last)
+                yield Breach(step.stop, "small", message, last, max(cut.start, step.stop - DAY))
                 last = step.stop
         was_falling = is_falling
 

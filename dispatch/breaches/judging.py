@@ -27,6 +27,7 @@ RULES: dict[str, SeriesRule] = {
     "dot.flag": of_moves.target_agrees_with_the_flags,
     "dot.reserve": of_moves.reserves_are_called_within_their_limits,
 }
+WITHHELD = "It breaks this rule. The figures are left out, since they reach back to before the resource changed hands."
 # A resource's times are read as one period, unless they are further apart than this.
 _APART = 2 * DAY
 # What a call's targets replaced, by resource and time: a DOT, or None where there was none.
@@ -44,8 +45,14 @@ def judge(series: Series, *, again_as_on_receipt: bool = True) -> list[Found]:
     if not series.judged:
         return []
     found = list(of_moves.judged_on_receipt(series)) if again_as_on_receipt else []
-    found += [(rule, breach) for rule, check in RULES.items() for breach in check(series)]
+    found += [(rule, _for_its_owner(breach, series)) for rule, check in RULES.items() for breach in check(series)]
     return [Found(series.mrid, *each) for each in sorted(found, key=lambda each: each[1].time)]
+
+
+def _for_its_owner(breach: Breach, series: Series) -> Breach:
+    """A buyer is not told of the seller's bid or targets."""
+    is_shared = series.has_changed_hands(breach.since or breach.time - INTERVAL, breach.time)
+    return breach._replace(message=WITHHELD) if is_shared else breach
 
 
 def over(periods: Periods, reader: Reader) -> Iterator[tuple[Series, list[Found]]]:

@@ -48,7 +48,7 @@ class Entry:
 def entries(series: Series, found: Iterable[Found]) -> Iterator[Entry]:
     """An entry goes on growing after it is given, so take them all before reading any."""
     runs: dict[tuple[str | None, str, str], Entry] = {}
-    for mrid, rule, (time, cause, message, follows) in found:
+    for mrid, rule, (time, cause, message, follows, _) in found:
         owner = series.targets[series.index_of(time)].market_participant_id
         run = runs.get((owner, rule, cause))
         if run and run.last_instruction_time == follows:

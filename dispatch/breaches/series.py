@@ -78,6 +78,8 @@ class Breach(NamedTuple):
     message: str
     # The last time at which a like one could have been found. If one was, the two are a run.
     follows: datetime | None = None
+    # The earliest time whose targets the message tells of, where that is before the target's own interval.
+    since: datetime | None = None
 
 
 class Spell(NamedTuple):
@@ -207,6 +209,11 @@ class Series:
             return reading.stored_energy
         stored = self.targets[index - 1].stored_energy if index and step.from_mw is not None else None
         return self.initial_levels.get(step.start) if stored is None else stored
+
+    def has_changed_hands(self, since: datetime, until: datetime) -> bool:
+        """Whether it was another participant's at any time from one until the other."""
+        owners = {each.participant for each in self.envelopes if since < each.start <= until}
+        return bool(owners) and len(owners | {envelope_at(self.envelopes, since).participant}) > 1
 
     def breach(self, index: int, cause: str, message: str) -> Breach:
         """Of a rule that every target could break."""

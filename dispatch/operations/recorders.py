@@ -208,7 +208,7 @@ class InstructionRecorder(Recorder):
             mrid: {time: record.values.get("replaced") for time, record in records.items()}
             for mrid, records in own.items()
         }
-        for mrid, rule, (time, _, message, _) in judging.completed_by(
+        for mrid, rule, (time, _, message, *_) in judging.completed_by(
             replaced, Reader(self.envelopes, self.delivery.trial)
         ):
             if not (about := own.get(mrid, {}).get(time)):

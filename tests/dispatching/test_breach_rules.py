@@ -1,5 +1,6 @@
 """Each dispatch rule, on both sides of its boundary, with no database. A time is in minutes from the series' start."""
 
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -353,3 +354,30 @@ def test_an_hourly_resource_is_told_before_the_hour_and_may_ramp_into_it():
 )
 def test_reserves(terms, member, values):
     assert found("dot.reserve", [{"dot": 100, member: value} for value in values], **terms) == [10]
+
+
+@pytest.mark.parametrize(
+    ("dots", "sold_at", "terms", "withheld", "told"),
+    [
+        ([150, 150, 150], 10, {"bid": {"maximum_economic_mw": 120}}, [10], [5, 15]),
+        ([120] * 4, 10, {"max_weekly_energy": 25}, [15, 20], []),
+        ([120] * 4, -60, {"bid": {"energy_max_day": 35}}, [20], []),
+        ([120] * 4, -600, {"bid": {"energy_max_day": 35}}, [], [20]),
+        ([0, 100, 0, 100], 12, {"max_start_ups_per_day": 1}, [20], []),
+        ([0, 100, 100, 100, 0, 100, 0], 12, {"min_on_time": 60}, [25], [35]),
+        ([100, 60, 100, 100, 60], 15, {"bid": {"min_time_bet_load_red": 30}, **LOAD}, [25], []),
+        ([100, 95, 90, 90], 10, {"bid": {"min_load_reduction": 20, "drop_ramp_rate": 1}, **LOAD}, [20], []),
+    ],
+)
+def test_a_buyer_is_not_told_of_the_sellers_bid_or_targets(dots, sold_at, terms, withheld, told):
+    def times(buyer):
+        judged = series(dots, market_participant="A", **terms)
+        later = replace(judged.envelopes[0], start=TEN + sold_at * MINUTE, participant=buyer)
+        breaches = [each.breach for each in judging.judge(replace(judged, envelopes=[later, *judged.envelopes]))]
+        return [
+            [(each.time - TEN) // MINUTE for each in breaches if (each.message == judging.WITHHELD) is is_withheld]
+            for is_withheld in (True, False)
+        ]
+
+    assert times("B") == [withheld, told]
+    assert times("A") == [[], sorted(withheld + told)]
