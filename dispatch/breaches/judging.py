@@ -106,7 +106,9 @@ def _in_rounds(times: Mapping[str, Iterable[datetime]]) -> Sequence[Periods]:
 
 def _borne_on(found: Mapping[str, Series], periods: Periods, replaced: Replaced, reader: Reader) -> Periods:
     """The longer periods of those whose new targets came late, and those of their plants' other configurations."""
-    followed = set(rows_of(periods, f"SELECT {OWN_DOTS} AND instruction_time > last LIMIT 1"))
+    # Without the order, the planner may scan the table for each resource.
+    later = f"SELECT instruction_time {OWN_DOTS} AND instruction_time > last ORDER BY 1 LIMIT 1"
+    followed = set(rows_of(periods, later))
     if reader.trial:
         followed.update(mrid for mrid in found if unstored.has_later(reader.trial, "dots", mrid, periods[mrid][1]))
     wider = {}
