@@ -53,16 +53,6 @@ class Migration(migrations.Migration):
                 verbose_name="commitment cost limit (%)",
             ),
         ),
-        migrations.AlterField(
-            model_name="bidmarketevent",
-            name="pgh_obj",
-            field=models.ForeignKey(
-                db_constraint=False,
-                on_delete=django.db.models.deletion.DO_NOTHING,
-                related_name="id_effective_from_market_type_products_interval_minutes_max_segments_opens_days_before_closes_days_before_closes_at_closes_minutes_before_counts_from_bid_start_generates_bids_default_bid_adder_commitment_cost_limit_events",
-                to="bidding.bidmarket",
-            ),
-        ),
         pgtrigger.migrations.AddTrigger(
             model_name="bidmarket",
             trigger=pgtrigger.compiler.Trigger(

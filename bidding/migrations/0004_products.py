@@ -78,16 +78,6 @@ class Migration(migrations.Migration):
         ),
         migrations.AlterField(
             model_name="bidmarketevent",
-            name="pgh_obj",
-            field=models.ForeignKey(
-                db_constraint=False,
-                on_delete=django.db.models.deletion.DO_NOTHING,
-                related_name="id_effective_from_market_type_products_interval_minutes_max_segments_segments_each_way_opens_days_before_closes_days_before_closes_at_closes_minutes_before_counts_from_bid_start_generates_bids_default_bid_adder_commitment_cost_limit_events",
-                to="bidding.bidmarket",
-            ),
-        ),
-        migrations.AlterField(
-            model_name="bidmarketevent",
             name="products",
             field=django.contrib.postgres.fields.ArrayField(
                 base_field=models.CharField(choices=resources.models.products.product_choices, max_length=40),

@@ -13,7 +13,6 @@ from resources.models.products import CODE_LENGTH, product_choices, terms_of
 MOST_SEGMENTS = 100
 
 
-@audited
 class BidMarket(DatedSetting):
     """A market that takes bids. A day-ahead or RUC bid is for a trading day, and any other for an hour."""
 
@@ -85,6 +84,13 @@ class BidMarket(DatedSetting):
 
     def __str__(self) -> str:
         return self.get_market_type_display()
+
+
+audited(
+    BidMarket,
+    events_name="id_effective_from_market_type_products_interval_minutes_max_segments_opens_days_before_closes_days_"
+    "before_closes_at_closes_minutes_before_counts_from_bid_start_generates_bids_default_bid_adder_events",
+)
 
 
 @audited
