@@ -71,6 +71,13 @@ def writers(mrid: str) -> set[int]:
     return set(rows.values_list("user", flat=True))
 
 
+def is_numbered_by_participant(mrid: str, document_revision: int) -> bool:
+    """Whether that number of its document came from neither a load nor a dispatcher."""
+    rows = Outage.objects.filter(mrid=mrid, document_revision=document_revision).select_related("user")
+    first = rows.order_by("pk").first()
+    return bool(first and first.user and not first.user.has_role(Role.DISPATCHER))
+
+
 def bar_to_deciding(sender: Sender, mrid: str) -> str | None:
     if not sender.has_role(*DECIDERS):
         return f"Only a {' or an '.join(DECIDERS)} may decide a planned outage."

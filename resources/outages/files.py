@@ -105,12 +105,16 @@ def _batches(
         yield sheet.place, _read(source, sheet, options, report)
     if source.document:
         try:
-            drafts = published.drafts_of(entsoe.read(source.document.root), delivery, report.findings)
+            drafts, dropped = published.drafts_of(entsoe.read(source.document.root), delivery, report.findings)
         except Unreadable as problem:
             report.findings.append(problem.finding)
             report.counts["skipped"] += 1
         else:
+            skipped = report.counts["skipped"]
             yield Place(source.name), drafts
+            # A revision that is refused in any part takes nothing away.
+            if report.counts["skipped"] == skipped:
+                yield Place(source.name), dropped
 
 
 def _counted(drafts: Sequence[Draft], outcomes: Sequence[str]) -> Counter[str]:

@@ -87,6 +87,22 @@ def fingerprint_of(resource: str, outage_type: str, terms: Terms) -> str:
     return hashlib.sha256(repr((resource, outage_type, steps, terms.reason)).encode()).hexdigest()[:32]
 
 
+def higher_revision(old: State, number: int, delivery: Delivery) -> Finding | None:
+    """Why this revision of its document is left alone. No number of a participant's can shut the operator out."""
+    if old.document_revision is None or old.document_revision <= number:
+        return None
+    message = f"Revision {old.document_revision} of its document is loaded, and stands over this one."
+    is_operators = access.writing_scope(delivery.sender) is None
+    if is_operators and access.is_numbered_by_participant(old.mrid, old.document_revision):
+        if delivery.is_renewed:
+            return None
+        message = (
+            f"Revision {old.document_revision} of its document was sent by a participant, and stands over this one."
+            " To put this one in its place, send it again with a new reason."
+        )
+    return warning("outage.earlier-revision", message)
+
+
 @dataclass
 class Judge:
     """It knows the outages and resources that some drafts name, and follows the changes that it allows."""
@@ -191,10 +207,9 @@ class Judge:
             and draft.document_revision is not None
             and old.document_revision is not None
         ):
-            if draft.document_revision < old.document_revision:
-                message = f"Revision {old.document_revision} of its document is loaded, and stands over this one."
-                return _unchanged(old, warning("outage.earlier-revision", message))
-            is_later_document = draft.document_revision > old.document_revision
+            if higher := higher_revision(old, draft.document_revision, delivery):
+                return _unchanged(old, higher)
+            is_later_document = draft.document_revision != old.document_revision
         # A publisher may find that an outage was forced after all. Only a load is trusted to say so.
         retyped = draft.values.get("outage_type") if is_load and is_later_document else None
         basis = replace(old, outage_type=retyped or old.outage_type)
@@ -226,7 +241,7 @@ class Judge:
     def _require_cancellable(self, old: State, delivery: Delivery) -> None:
         if old.in_force is None:
             return
-        require_owner_since(old.in_force.terms.start, self.timelines[old.resource.lower()], self.scope)
+        require_owner_since(old.in_force.terms.start, self._timeline(old.resource), self.scope)
         has_begun = old.in_force.terms.start < delivery.received_at
         if old.is_planned and has_begun and access.bar_to_deciding(delivery.sender, old.mrid):
             raise refused(

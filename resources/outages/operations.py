@@ -66,6 +66,17 @@ def report(draft: Draft, delivery: Delivery) -> Verdict:
     return verdict
 
 
+def of_document(mrid: str, delivery: Delivery) -> list[State]:
+    """The outages that a publisher's document has made, as far as the sender may write them."""
+    rows = access.visible(delivery.sender).filter(Q(mrid=mrid) | Q(mrid__startswith=f"{mrid}:"))
+    if (scope := access.writing_scope(delivery.sender)) is not None:
+        rows = rows.filter(market_participant__in=scope)
+    found = states.standing(rows.order_by("pk"))
+    found |= delivery.trial.part(UnstoredOutages).states if delivery.trial else {}
+    numbered = (each for each in found.values() if each.document_revision is not None)
+    return [each for each in numbered if each.mrid in (mrid, f"{mrid}:{each.resource}")]
+
+
 def _respelt(drafts: Sequence[Draft], delivery: Delivery) -> list[Draft]:
     """With each mrid and resource in the Unicode form in which it is stored."""
     values = [dict(draft.values) for draft in drafts]

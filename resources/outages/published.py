@@ -14,14 +14,18 @@ from resources import queries
 from resources.models import RegisteredGenerator
 from resources.models.enums import RegistrationStatus
 from resources.models.outages import OutageStatus
-from resources.outages import access
+from resources.outages import access, operations
 from resources.outages.entsoe import OutageDocument, Unavailability
-from resources.outages.judging import Draft
+from resources.outages.judging import Draft, higher_revision
+from resources.outages.states import State
 from resources.unstored import UnstoredRegistry
 
 
-def drafts_of(document: OutageDocument, delivery: Delivery, findings: list[Finding]) -> list[Draft]:
-    """Adds to `findings`. Raises Unreadable."""
+def drafts_of(document: OutageDocument, delivery: Delivery, findings: list[Finding]) -> tuple[list[Draft], list[Draft]]:
+    """What it says, and then the cancellation of what only its earlier revisions said.
+
+    Adds to `findings`. Raises Unreadable.
+    """
     findings += document.findings
     outages = document.outages
     if document.is_of_plants:
@@ -35,13 +39,41 @@ def drafts_of(document: OutageDocument, delivery: Delivery, findings: list[Findi
     )
     if document.ended:
         head.values["comment"] = f"It is {document.ended} by revision {document.revision} of its document."
+    stored = _of_same_owners(operations.of_document(document.mrid, delivery), outages, delivery)
+    if higher := [each for each in stored if higher_revision(each, document.revision, delivery)]:
+        # Each is judged to stand over it. It must not bring back a unit that they dropped.
+        return [replace(head, values={"mrid": each.mrid}) for each in higher], []
+    # A unit keeps its outage, however many others a revision has.
+    mrids = {each.resource.lower(): each.mrid for each in stored}
     drafts = []
     for outage in outages:
         own = {"resource": outage.resource, "outage_type": outage.outage_type, **outage.terms.as_values()}
-        if len(outages) > 1:
+        if mrid := mrids.get(outage.resource.lower()):
+            own["mrid"] = mrid
+        elif len(outages) > 1 or (stored and document.is_of_plants):
             own["mrid"] = _mrid_of_share(document, outage)
         drafts.append(replace(head, values=head.values | own, place=outage.place))
-    return drafts or [head]
+    if not drafts:
+        return [replace(head, values=head.values | {"mrid": each.mrid}) for each in stored] or [head], []
+    named = {draft.values["mrid"] for draft in drafts}
+    comment = {"comment": f"Revision {document.revision} of its document no longer has this unit."} | head.values
+    return drafts, [
+        replace(head, values=comment | {"mrid": each.mrid}, status=OutageStatus.CANCELLED.value)
+        for each in stored
+        if each.mrid not in named
+        and not each.is_cancelled
+        and (document.ended or each.document_revision != document.revision)
+    ]
+
+
+def _of_same_owners(stored: list[State], outages: list[Unavailability], delivery: Delivery) -> list[State]:
+    """Any participant may give its own outage an mrid that looks like a share of another's."""
+    if not (stored and outages):
+        return stored
+    named = {outage.resource for outage in outages}
+    timelines = queries.timelines(named) | UnstoredRegistry.of(delivery).timelines_of(named)
+    owners = {span.values.get("market_participant") for timeline in timelines.values() for span in timeline.spans}
+    return [each for each in stored if each.resource in named or each.owner in owners]
 
 
 def _mrid_of_share(document: OutageDocument, outage: Unavailability) -> str:

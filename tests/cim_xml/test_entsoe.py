@@ -1,3 +1,4 @@
+import re
 from decimal import Decimal
 from itertools import permutations
 
@@ -203,3 +204,55 @@ def test_the_outage_of_a_plant_is_shared_among_its_units(run):
 def test_the_outage_of_a_plant_of_one_unit_is_that_units(run):
     report = run(unit_list(series("2020-01-01", units={ONE: 100})), outage(period({1: 60}), of=PLANT, of_plant=True))
     assert (report.findings, held(), standing().mrid) == ([], [(0, 4, 60)], "DOC")
+
+
+@pytest.mark.parametrize("sender", ["load", "dispatcher"])
+def test_a_participants_number_does_not_shut_the_operator_out(generator, run, sender):
+    owner, who = participant_user("A"), {"user": staff("dispatcher")} if sender == "dispatcher" else {}
+    first, second, third = (outage(period({1: 10 * number}), revision=number) for number in (1, 2, 3))
+    run(outage(period({1: 99}), revision=999), user=owner)
+    [finding] = run(second, **who).findings
+    assert ("new reason" in finding.message, held()) == (True, [(0, 4, 99)])
+    assert rules(run(second, user=owner, reason="Mine").findings) == ["outage.earlier-revision"]
+    assert counts(run(second, reason="The number was wrong", **who)) == (0, 1, 0, 0)
+    assert (held(), standing().document_revision) == ([(0, 4, 20)], 2)
+    for text, reason in [(third, ""), (first, ""), (first, "Again")]:
+        run(text, reason=reason, **who)
+    assert held() == [(0, 4, 30)]
+
+
+def test_a_revision_cancels_the_shares_of_units_that_it_lacks_in_any_order(run):
+    three = eic("THREE")
+    run(unit_list(series("2020-01-01", units=BOTH), series("2090-01-02", units={ONE: 100, three: 100})))
+
+    def revision(number, day):
+        times = period({1: 0}, start=f"2090-01-0{day}T00:00Z", end=f"2090-01-0{day}T04:00Z")
+        return outage(times, of=PLANT, of_plant=True, revision=number)
+
+    for order in permutations([revision(1, day=1), revision(2, day=3)]):
+        with transaction.atomic():
+            assert errors(run(*order, dry_run=True)) == errors(run(*order)) == []
+            assert [held(mrid) for mrid in (ONE, TWO, three)] == [[(48, 52, 0)], [], [(48, 52, 0)]]
+            transaction.set_rollback(True)
+
+
+def test_a_plant_that_is_left_with_one_unit_and_then_withdrawn(run):
+    run(unit_list(series("2020-01-01", units=BOTH), series("2090-01-02", units={ONE: 100})))
+    run(outage(period({1: 0}), of=PLANT, of_plant=True))
+    assert errors(run(outage(period({1: 0}), of=eic("OTHER"), of_plant=True, revision=2)))
+    assert held(ONE) == held(TWO) == [(0, 4, 0)]
+    later = period({1: 0}, start="2090-01-03T00:00Z", end="2090-01-03T04:00Z")
+    assert counts(run(outage(later, of=PLANT, of_plant=True, revision=3))) == (0, 2, 0, 0)
+    assert (held(ONE), held(TWO)) == ([(48, 52, 0)], [])
+    withdrawal = outage(of=PLANT, of_plant=True, revision=4, status="A13")
+    assert errors(run(re.sub("(?s)<TimeSeries>.*</TimeSeries>", "", withdrawal))) == []
+    assert held(ONE) == []
+
+
+def test_an_mrid_that_looks_like_a_share_holds_up_no_other_participant(generator, run):
+    load(unit(TWO, maximum_operating_limit=200, market_participant="B"))
+    lookalike = outage(period({1: 5}), of=TWO, revision=999).replace(">DOC<", f">DOC:{TWO}<")
+    run(lookalike, user=participant_user("B"))
+    assert counts(run(outage(period({1: 10})), user=participant_user("A"))) == (1, 0, 0, 0)
+    assert run(outage(period({1: 20}), revision=2)).findings == []
+    assert (held(ONE), held(TWO)) == ([(0, 4, 20)], [(0, 4, 5)])
