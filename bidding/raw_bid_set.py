@@ -20,6 +20,7 @@ from marketreg.core.kinds import Kind
 from marketreg.core.schema import Values, schema_of, without_blanks
 from marketreg.core.values import local, plain, quoted
 from resources.models.enums import CurveStyle, MarketType, RampRateType
+from resources.models.products import STANDARD, terms_of
 
 NAMESPACE = "http://pemc/soa/RawBidSet.xsd"
 ROOT = "RawBidSet"
@@ -39,6 +40,11 @@ _CENT = Decimal("0.01")
 _OF_BID = {"resource", "market_type", "start_time", "stop_time", "name", "comment", "ramp_rate_curves", *VARYING}
 _OF_BID |= {"ramp_curve_type", "created_date_time"}
 _OF_PERIOD = {"product", "start_time", "stop_time", "points", "self_sched_mw"}
+
+
+def has_another_meaning(product: str) -> bool:
+    """The message's SR is slow contingency raise. A market that trades that gives its own SR that name."""
+    return product == "SR" and terms_of(product).name == STANDARD[product].name
 
 
 def write(kind: Kind, rows: QuerySet[Any], output: IO[bytes]) -> None:
@@ -119,6 +125,8 @@ class _Bid:
         for product, periods in self.periods.items():
             if product != ENERGY and product not in RESERVE_RATES:
                 yield "product", f"offers {product}, which is not one of the message's products"
+            elif has_another_meaning(product):
+                yield "product", "offers spinning reserve, and the message's SR is slow contingency raise"
             for period in periods:
                 yield from self._of_period(period)
 

@@ -12,7 +12,7 @@ from bidding import terms
 from bidding.kinds import ALL_BIDS, BID_KINDS
 from bidding.models import GeneratingBid
 from bidding.offers import Offer
-from bidding.raw_bid_set import ENERGY, INTERVAL, RATES, RESERVE_RATES, RESOURCE_ELEMENTS, ROOT
+from bidding.raw_bid_set import ENERGY, INTERVAL, RATES, RESERVE_RATES, RESOURCE_ELEMENTS, ROOT, has_another_meaning
 from bidding.readers import documents
 from bidding.readers.found import Found
 from bidding.trading_day import HOUR, Calendar
@@ -198,7 +198,13 @@ def _product(product_bid: Element) -> str:
     if (product := product_bid.at_most_one("MarketProduct")) is None:
         return ENERGY
     product.refuse_others("description", "marketProductType")
-    return product.required("marketProductType", _product_code)
+    if has_another_meaning(code := product.required("marketProductType", _product_code)):
+        message = (
+            "In this message SR is slow contingency raise, and in this market it is spinning reserve."
+            " If they are one service, an admin renames the product SR."
+        )
+        raise product.fault(message, "marketProductType")
+    return code
 
 
 def _product_code(text: str) -> str:

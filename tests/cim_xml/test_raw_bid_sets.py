@@ -12,6 +12,7 @@ from marketreg.core.api import limits, protocol
 from marketreg.core.senders import OPERATOR
 from marketreg.core.values import local, parse_time
 from resources.models import RegisteredInterTie, RegisteredLoad
+from resources.models.products import MarketProduct
 from tests.bids.making import open_day, row
 from tests.cim_xml.making import (
     bid,
@@ -247,3 +248,16 @@ def test_a_body_has_the_limits_of_the_api(api, day, monkeypatch):
         assert post(api, text).status_code == 413
     monkeypatch.setattr(protocol, "MOST_OBJECTS", 10)
     assert (post(api, message).status_code, ResourceBid.objects.count()) == (413, 0)
+
+
+def test_slow_contingency_raise_is_not_taken_for_spinning_reserve(api, day):
+    load(unit("G2", market_participant="A", maximum_operating_limit=100, certifications=[{"type": "SpinningReserve"}]))
+    message = bid_set(
+        bid(day, product("SR", timed("BidSchedule", day, "08:00", "09:00", curve((10, 4)))), resource="G2")
+    )
+    assert [each["field"] for each in post(api, message).json()["findings"]] == ["marketProductType"]
+    assert api.post("bids/", row("G2", day=day, product="SR", mw_1=5)).status_code == 201
+    assert [each["field"] for each in api.get("bids/rawbidset/").json()["findings"]] == ["product"]
+    assert MarketProduct.objects.filter(code="SR").update(name="Slow contingency raise")
+    assert post(api, message).json()["outcome"] == "updated"
+    assert b">SR<" in b"".join(api.get("bids/rawbidset/"))
