@@ -9,7 +9,7 @@ from django.db.models import Q
 from marketreg.core.deliveries import Delivery
 from marketreg.core.files.options import ImportOptions
 from marketreg.core.findings import Place, warning
-from marketreg.core.values import show_time
+from marketreg.core.values import local, show_time
 from resources import access, queries
 from resources.models import ListEdition, RegisteredResource
 from resources.models.enums import RegistrationStatus
@@ -20,6 +20,7 @@ from resources.readers.editions import Edition
 from resources.readers.intake import Intake
 
 RETIRED = RegistrationStatus.DECOMMISSIONED.value
+STATUS = "registration_status"
 _RECENT = timedelta(days=90)
 
 
@@ -76,6 +77,7 @@ def compare(intake: Intake, options: ImportOptions, delivery: Delivery) -> Compa
         if not is_superseded:
             _cancel_projects(intake, edition, moment)
             result.missing.extend(_missing(intake, edition, earlier, options, moment))
+        _keep_retired(intake, edition, moment)
     result.missing.sort()
     return result
 
@@ -133,6 +135,32 @@ def _cancel_projects(intake: Intake, edition: Edition, moment: datetime) -> None
         if status == RegistrationStatus.PLANNED:
             intake.skipped -= 1
             _retire(intake, mrid, edition.cancelled[mrid])
+
+
+def _keep_retired(intake: Intake, edition: Edition, moment: datetime) -> None:
+    """Decommissioned is final. A postponed project that resumes must not refuse this edition and every later one."""
+    listed = edition.mrids
+    live = [
+        each
+        for each in intake.registrations
+        if each.mrid in listed and each.effective_from is None and each.values.get(STATUS) not in (None, RETIRED)
+    ]
+    retired = dict(_given_up({each.mrid for each in live}, moment))
+    for proposal in (each for each in live if each.mrid in retired):
+        message = (
+            f"The list has it as {proposal.values.pop(STATUS)}, but it stays {RETIRED}, which is final."
+            f" To bring it back, change its status with effect from {local(retired[proposal.mrid]).isoformat()}."
+        )
+        intake.findings.append(warning("file.edition", message, field=STATUS).about(proposal.mrid, proposal.place))
+
+
+def _given_up(mrids: set[str], moment: datetime) -> Iterator[tuple[str, datetime]]:
+    """The projects that were decommissioned while they were Planned, and when."""
+    retired = RegisteredResource.states.at(moment).filter(registration_status=RETIRED)
+    wanted = mrids.intersection(retired.values_list("mrid", flat=True)) if mrids else set()
+    for mrid, timeline in (queries.timelines(wanted) if wanted else {}).items():
+        if {span.values.get(STATUS) for span in timeline.spans} == {RegistrationStatus.PLANNED.value, RETIRED}:
+            yield mrid, next(span.start for span in timeline.spans if span.values.get(STATUS) == RETIRED)
 
 
 def _statuses(mrids: Iterable[str], moment: datetime) -> Iterator[tuple[str, str | None]]:

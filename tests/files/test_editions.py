@@ -7,7 +7,7 @@ from django.core.management import call_command
 
 from resources.models import ChangeRequest, RegisteredGenerator
 from resources.operations import editions
-from tests.clients import counts, import_files
+from tests.clients import counts, import_files, written
 from tests.factories import change, load, participant_user, rules, unit
 from tests.files.making import EIA_DATES, inventory, register
 from tests.workbench.test_import import Importing
@@ -140,6 +140,21 @@ def test_a_cancelled_project_is_decommissioned(market, tmp_path):
     assert (counts(older), retired()) == ((0, 0, 1, 3), [])
     report = import_files(inventory(tmp_path / "c.xlsx", "June 2016", sheets))
     assert (counts(report), retired()) == ((0, 1, 1, 2), ["72_1"])
+
+
+def test_a_project_that_resumes_does_not_refuse_the_edition_and_can_be_brought_back(market, tmp_path):
+    import_files(inventory(tmp_path / "a.xlsx", "May 2016", {"Operating": [70], "Planned": [72]}))
+    import_files(inventory(tmp_path / "b.xlsx", "June 2016", {"Operating": [70], "Canceled or Postponed": [72]}))
+    report = import_files(inventory(tmp_path / "c.xlsx", "July 2016", {"Operating": [70, 71], "Planned": [72]}))
+    assert (report.has_errors, counts(report), retired()) == (False, (1, 0, 2, 0), ["72_1"])
+    [advice] = [each.message for each in report.findings if (each.rule, each.mrid) == ("file.edition", "72_1")]
+    back = written(tmp_path, "mrid,registration_status\n72_1,Planned\n")
+    call_command("import", back, "--load", "--effective", advice.split()[-1].removesuffix("."))
+    report = import_files(inventory(tmp_path / "d.xlsx", "August 2016", {"Operating": [70, 71, 72]}))
+    assert (counts(report), RegisteredGenerator.objects.get(mrid="72_1").registration_status) == (
+        (0, 1, 2, 0),
+        "Active",
+    )
 
 
 def test_a_sheet_speaks_only_for_itself(market, tmp_path):
