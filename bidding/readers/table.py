@@ -39,6 +39,12 @@ def _header(sheet: Sheet) -> int | None:
     return next((index for index in found if index is not None), None)
 
 
+def _is_of_another_kind(sheet: Sheet, header: int) -> bool:
+    """Outages, instructions and readings name a resource too. Bids that lack their market are still refused."""
+    others = ("outage_type", "available_mw", "instruction_time", "measured_at")
+    return _header(sheet) is None and any(find_header(sheet, ["resource", name]) == header for name in others)
+
+
 def recognises(source: Source, options: ImportOptions) -> bool:
     if options.kind is None:
         return any(_header(sheet) is not None and not layout_of(sheet, options) for sheet in source.sheets)
@@ -52,6 +58,8 @@ def read(sources: Sequence[Source], options: ImportOptions, found: Found) -> Non
     model = options.kind.model if options.kind in BID_KINDS and options.kind else None
     for sheet in (sheet for source in sources for sheet in source.sheets):
         if (header := find_header(sheet, ["resource"])) is None or layout_of(sheet, options):
+            continue
+        if options.kind is None and _is_of_another_kind(sheet, header):
             continue
         if sheet.is_json and "product_bids" in sheet.head[0]:
             found.offers += documents.offers_of(sheet.objects(), calendar, model)

@@ -8,9 +8,11 @@ from marketreg.core.files.writers import WRITERS, formats_of
 from marketreg.core.senders import OPERATOR
 from resources.outages import operations, states
 from resources.outages.kinds import OUTAGES
+from tests.bids.making import row
 from tests.clients import counts, import_files, written
 from tests.deliveries.test_waiting import stopped  # noqa: F401 (a fixture)
 from tests.factories import rules
+from tests.files.making import workbook
 from tests.outages.making import maximum, on, outage, planned
 from tests.workbench.test_import import Importing
 
@@ -135,3 +137,18 @@ def test_a_revision_that_comes_while_an_approval_is_checked_is_not_approved(owne
     with stopped(lambda: dispatcher.post("outages/O1/approve/"), operations, "_require_decidable") as answer:
         assert owner.patch("outages/O1/", {"available_mw": 0}).status_code == 200
     assert (answer.result().status_code, maximum(3)) == (409, 200)
+
+
+def test_one_workbook_may_hold_outages_bids_and_readings(owner, tmp_path):
+    bid = row("G1", mw_1=50)
+    sheets = {
+        "Work": [line.split(",") for line in table(("X", "G2", "Forced", 2, None, 0, "")).splitlines()],
+        "Offers": [list(bid), list(map(str, bid.values()))],
+        "Meters": [["resource", "measured_at", "mw"], ["G1", "2026-01-01 10:00", 5]],
+    }
+    report = import_files(workbook(tmp_path / "all.xlsx", sheets))
+    assert ([each for each in report.findings if each.is_error], counts(report), report.not_read) == (
+        [],
+        (3, 0, 0, 0),
+        [],
+    )
