@@ -20,6 +20,7 @@ from tests.bids.making import open_day
 from tests.cim_xml import making
 from tests.cim_xml.making import ONE, TWO, errors, held, stated, thing, timed
 from tests.factories import load, participant_user, unit
+from tests.files.test_public_files_whole import XML_FILES
 from tests.workbench.test_import import Importing
 
 DAY = "2090-01-05"
@@ -163,9 +164,7 @@ def filled(element, path=""):
         yield from filled(child, f"{path}/{etree.QName(child).localname}".lstrip("/"))
 
 
-@pytest.mark.parametrize(
-    "pattern", ["entsoe/A95*", "entsoe/A80_Claus*", "entsoe/A80_Delesto*", "entsoe/*.zip", "wesm/*.xml"]
-)
+@pytest.mark.parametrize("pattern", XML_FILES)
 def test_all_of_a_public_file_is_read_or_named(shared, market, pattern):
     [path] = (shared / "data").glob(pattern)
     sources = open_path(path)

@@ -24,6 +24,16 @@ FILES = {
     "aemo/2018-05/*": 4,
     "aemo/2024-09/*": 4,
 }
+# tests/cim_xml/test_any_xml.py accounts for these.
+XML_FILES = ["entsoe/A95*", "entsoe/A80_Claus*", "entsoe/A80_Delesto*", "entsoe/*.zip", "wesm/*.xml"]
+# Schemas, terms of use and notes, and the cases for an engine.
+NOT_IMPORTED = ["**/*.xsd", "**/*.md", "**/LICENSE", "pglib-uc/*"]
+
+
+def test_no_public_file_is_left_out(shared):
+    data = shared / "data"
+    covered = {path for pattern in (*FILES, *XML_FILES, *NOT_IMPORTED) for path in data.glob(pattern)}
+    assert {path for path in data.rglob("*") if path.is_file()} - covered == set()
 
 
 def grids(path):
