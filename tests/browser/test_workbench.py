@@ -116,6 +116,18 @@ def test_a_file_is_mapped_once_and_a_large_one_then_runs_as_a_job(as_a):
     expect(page.locator("[data-mrid]").first).to_have_attribute("data-mrid", "Z025")
 
 
+def test_the_exports_leave_room_for_a_lists_title_on_a_phone(as_a):
+    page = as_a("registrar")
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.goto("/admin/bidding/resourcebid/")
+    title, first, last = (
+        each.bounding_box()
+        for each in (page.locator("h1"), page.get_by_text("Export Excel"), page.get_by_text("Export RawBidSet"))
+    )
+    assert title["y"] + title["height"] < first["y"]
+    assert 0 <= first["x"] < last["x"] + last["width"] <= 390
+
+
 def test_a_filtered_list_is_exported_and_edited_in_one_request_and_a_unit_is_cloned(as_a):
     page = as_a("registrar")
     page.goto("/admin/resources/registeredgenerator/?q=GT02")
