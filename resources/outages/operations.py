@@ -70,7 +70,7 @@ def of_document(mrid: str, delivery: Delivery) -> list[State]:
     """The outages that a publisher's document has made, as far as the sender may write them."""
     rows = access.visible(delivery.sender).filter(Q(mrid=mrid) | Q(mrid__startswith=f"{mrid}:"))
     if (scope := access.writing_scope(delivery.sender)) is not None:
-        rows = rows.filter(market_participant__in=scope)
+        rows = rows.filter(Q(market_participant__in=scope))
     found = states.standing(rows.order_by("pk"))
     found |= delivery.trial.part(UnstoredOutages).states if delivery.trial else {}
     numbered = (each for each in found.values() if each.document_revision is not None)
