@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from bidding.offers import TRAPEZIUM
 from marketreg.core.findings import Finding
 from marketreg.core.schema import Values
 from marketreg.core.values import local, plain
@@ -33,6 +34,11 @@ def periods_text(periods: Sequence[Values]) -> str:
 
 def curve_text(points: Any) -> str:
     return ", ".join(f"{plain(mw)} at {plain(price)}" for mw, price in points or ())
+
+
+def trapezium_text(period: Values) -> str:
+    corners = [period.get(name) for name in TRAPEZIUM]
+    return ", ".join("blank" if mw is None else plain(mw) for mw in corners) if set(corners) != {None} else ""
 
 
 def located(findings: list[Finding]) -> list[tuple[Finding, str | None]]:

@@ -37,7 +37,7 @@ ACTIONS = cim.detached(
     last_day=Day(None, "Blank for one day."),
     comment=cim.LongText(None, "Kept with the cancellation."),
 )
-PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING, *STORED_ENERGY_BOUNDS, *TRAPEZIUM)
+PERIOD_COLUMNS = ("self_sched_mw", "self_sched_type", "curve_style", *VARYING, *STORED_ENERGY_BOUNDS)
 
 
 def address(bid_id: int) -> str:
@@ -96,6 +96,7 @@ def page(admin: RoleAdmin, request: HttpRequest, bid: Any) -> HttpResponse:
         ],
         columns=columns,
         rows=[_row(period, columns) for period in periods],
+        has_trapezium=any(name in period for period in periods for name in TRAPEZIUM),
         chosen=chosen,
         chart=drawing.offer_chart(periods[chosen], limits_at(unit, periods[chosen]["start_time"]), default),
         trapezium=drawing.trapezium_chart(periods[chosen]),
@@ -125,6 +126,7 @@ def _row(period: Values, columns: list[Any]) -> Values:
         "product": terms_of(period["product"]).name,
         "time": wording.span_text(period["start_time"], period["stop_time"]),
         "curve": wording.curve_text(period.get("points")),
+        "trapezium": wording.trapezium_text(period),
         "cells": [field.show(period[field.name]) if field.name in period else "" for field in columns],
     }
 
@@ -145,7 +147,7 @@ def differences(old: Offer, new: Offer) -> list[tuple[str, Any, Any]]:
             sorted({p[edge] for side in own for p in side for edge in ("start_time", "stop_time")})
         ):
             pair = [part_of(side, start, stop) for side in own]
-            for name in ("points", *PERIOD_COLUMNS):
+            for name in ("points", *PERIOD_COLUMNS, *TRAPEZIUM):
                 if pair[0].get(name) != pair[1].get(name):
                     show = wording.curve_text if name == "points" else fields[name].show
                     was, now = (show(period[name]) if name in period else "blank" for period in pair)

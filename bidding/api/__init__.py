@@ -2,6 +2,7 @@
 
 from bidding import kinds
 from bidding.api.bids import BidEndpoint, StandingEndpoint
+from bidding.api.products import ProductEndpoint
 from bidding.api.reports import DefaultBidEndpoint, MustOfferEndpoint
 from bidding.trades import TRADES
 from marketreg.core.api.views import KindEndpoint, Router
@@ -16,3 +17,4 @@ def add_routes(router: Router) -> None:
     router.register("standing-bids", StandingEndpoint, basename="standing-bids")
     router.register("default-bids", DefaultBidEndpoint, basename="default-bids")
     router.register("must-offer", MustOfferEndpoint, basename="must-offer")
+    router.register("products", ProductEndpoint, basename="products")

@@ -75,6 +75,8 @@ def test_the_description_of_the_api_follows_without_a_restart(admin, reader):
     assert listed() == ("LFD", "SynchronousCondenser")
     admin.post(ADD, FAST)
     assert listed() == ("FAST_RESPONSE", "FAST_RESPONSE")
+    added = {"code": "FAST_RESPONSE", "name": "Fast response", "direction": "Up", "certifications": ["FAST_RESPONSE"]}
+    assert reader.read("products/")["results"][-1] == added
 
 
 def test_rdf_gives_an_added_service_no_literal_that_the_cim_lacks(added, trader, shared, tmp_path):

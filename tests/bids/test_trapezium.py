@@ -72,6 +72,7 @@ def test_engines_get_it_and_the_page_draws_it(certified):
     [periods] = [each["bid"]["product_bids"] for each in entries if each["resource"] == "G1"]
     assert [periods[1][name] for name in ("maximum_economic_mw", *TRAPEZIUM)] == [8, 10, 20, 92, 100]
     page = signed_in(certified).get(detail.address(ResourceBid.objects.get().pk), {"period": 1}).text
+    assert ">10, 20, 92, 100<" in page
     drawn = json.loads(re.search('id="trapezium"[^>]*>(.*?)</script>', page)[1])
     assert drawn["series"][0]["points"] == [[10, 0], [20, 8], [92, 8], [100, 0]]
 

@@ -65,7 +65,7 @@ TABLE = [
     (f"GET {BIDS}-rawbidset", ANY_ROLE),
     (f"POST {BIDS}-(cancel|copy)", OWNER),
     ("POST trades-list", ADMIN | OWNER | RIVAL),
-    ("GET (standing-bids|must-offer|availability)-list", ANY_ROLE),
+    ("GET (standing-bids|must-offer|products|availability)-list", ANY_ROLE),
     # The API: outages. The owner's is a planned one that waits.
     ("GET outages-list", ANY_ROLE),
     ("GET outages-(detail|revisions)", STAFF | OWNER),
