@@ -6,11 +6,11 @@ import pytest
 from django.utils import timezone
 
 from bidding import presets
-from bidding.models import BidMarket, BidPriceCap
+from bidding.models import BidMarket, BidPriceCap, LoadBid
 from bidding.offers import TRAPEZIUM
 from bidding.operations.judging import Judge
 from bidding.readers import documents
-from bidding.rules import judge_availability, judge_beside_others
+from bidding.rules import across_time, judge_availability, judge_beside_others
 from bidding.schedules import BID_SET, PLANT, Rival
 from bidding.terms import Terms
 from marketreg.core.findings import Place
@@ -22,7 +22,8 @@ from resources.timeline import START_OF_TIME, Span, Timeline
 from tests.bids import test_rules
 from tests.bids.conftest import GENERATOR
 from tests.bids.making import DAY, IN_TIME, row
-from tests.bids.unstored import CALENDAR
+from tests.bids.test_rules_across import CERTIFIED, CONTROL, COSTED, LOAD, STORE, priced, scheduled
+from tests.bids.unstored import CALENDAR, hours, judged, offer, period, terms, timeline
 from tests.factories import unit
 
 FLEET = {
@@ -37,6 +38,7 @@ BATTERY = {"minimum_operating_limit": -80, "rated_energy": 200, "minimum_stored_
 STORED = {"initial_stored_energy": 60, "minimum_stored_energy": 50, "maximum_stored_energy": 150}
 REGULATING = {"certifications": [{"type": "RegulationUp"}]}
 RESERVE = {"product": "RU", "mw_1": 8, **dict(zip(TRAPEZIUM, (10, 20, 92, 100), strict=True))}
+WARNINGS = {*test_rules.WARNINGS, "flag"}
 UNPRICED = {"mw_1": None, "price_1": None}
 
 
@@ -62,15 +64,15 @@ def fleet(registered, later):
     return timelines
 
 
-def findings(*rows, registered=None, later=None, when=IN_TIME, outage=None, rivals=(), **settings):
+def findings(*rows, registered=None, later=None, when=IN_TIME, outage=None, rivals=(), model=None, **settings):
     """Of a bid from participant A, by the preset `us`. An outage is its start, its stop and the MW that it leaves."""
     markets = [BidMarket(**{"max_segments": 10, **market, **settings}) for market in presets.MARKETS["us"]]
-    terms = Terms(CALENDAR, markets, [BidPriceCap(**{name: Decimal(v) for name, v in presets.CAPS["us"].items()})])
+    rules = Terms(CALENDAR, markets, [BidPriceCap(**{name: Decimal(v) for name, v in presets.CAPS["us"].items()})])
     derates = [Derate(at(outage[0]), at(outage[1]), Decimal(outage[2]), "OUT")] if outage else []
     with timezone.override(CALENDAR.zone):
         placed = [(Place(row=number), each) for number, each in enumerate(rows, 1)]
-        [bid] = documents.offers_of(placed, CALENDAR, None)
-        judge = Judge([bid], terms, fleet(registered or {}, later or {}))
+        [bid] = documents.offers_of(placed, CALENDAR, model)
+        judge = Judge([bid], rules, fleet(registered or {}, later or {}))
         case, found = judge.alone(bid, frozenset("A"), at(when))
         if case is None:
             return found
@@ -137,6 +139,7 @@ CASES = [
     figure("availability", "self_sched_mw", 20, 19.9, june(minimum_operating_limit=20)),
     figure("availability", "mw_1", -40, -40.1, BATTERY | june(minimum_operating_limit=-40)),
     figure("availability", "mw_1", 120, 120.1, BATTERY | june(maximum_operating_limit=40), product="RC"),
+    figure("flag", "self_sched_mw", 50, 49.9, {"constrained_output_flag": True}, maximum_economic_mw=50),
     stored("range", "initial_stored_energy", 0, -1),
     stored("registered-limits", "initial_stored_energy", 200, 200.1),
     stored("registered-limits", "minimum_stored_energy", 10, 9.9),
@@ -158,7 +161,8 @@ CASES = [
         "mw_2",
         30,
         30.1,
-        REGULATING | {"capacities": [{"capacity_type": "RU", "maximum_capacity": 30}]},
+        REGULATING
+        | {"capacities": [{"capacity_type": k, "maximum_capacity": mw} for k, mw in (("RD", 9), ("RU", 30))]},
         product="RU",
         mw_1=5,
         price_2=30,
@@ -172,7 +176,7 @@ CASES = [
 def test_rule_fires_just_past_its_boundary(rule, field, registered, keeps, breaks):
     assert broken(row(**keeps), registered=registered) == []
     [finding] = findings(row(**keeps | breaks), registered=registered)
-    assert (finding.rule, finding.field, finding.is_error) == (f"bid.{rule}", field, rule not in test_rules.WARNINGS)
+    assert (finding.rule, finding.field, finding.is_error) == (f"bid.{rule}", field, rule not in WARNINGS)
 
 
 def test_a_wider_season_may_be_bid_only_in_that_season():
@@ -208,6 +212,7 @@ def test_the_gate(when, is_open):
 )
 def test_a_resource_may_bid_and_is_the_bidders_throughout(changed, rule):
     assert broken(row(**UNPRICED), later={"09:00": changed}) == []
+    assert broken(row(**UNPRICED), later={"08:30": changed, "08:59": changed}) == [(rule, "resource")]
     assert broken(row(**UNPRICED), later={"08:59": changed}) == [(rule, "resource")]
     assert broken(row(**UNPRICED), later={"07:00": changed, "08:00": {}}) == []
     assert broken(row(**UNPRICED), later={"07:00": changed, "08:01": {}}) == [(rule, "resource")]
@@ -229,9 +234,9 @@ def test_periods_do_not_overlap_and_lie_within_the_bid_and_its_day():
 
 
 def test_each_period_is_judged_by_the_registration_that_holds_in_it():
-    hours = [row(start=f"{hour}:00", stop=f"{hour + 1}:00", maximum_economic_mw=50) for hour in (8, 9, 10, 11)]
+    rows = [row(start=f"{hour}:00", stop=f"{hour + 1}:00", maximum_economic_mw=50) for hour in (8, 9, 10, 11)]
     later = {"09:00": {"maximum_operating_limit": 40}, "11:00": {}}
-    [finding] = [each for each in findings(*hours, later=later) if each.is_error]
+    [finding] = [each for each in findings(*rows, later=later) if each.is_error]
     assert (spans(finding), finding.place.row) == ([(at("09:00"), at("10:00")), (at("10:00"), at("11:00"))], 2)
 
 
@@ -276,8 +281,8 @@ def test_what_an_outage_cuts(registered, leaves, bid, field):
 
 
 def test_a_cut_names_its_outage_and_its_times():
-    hours = [row(start=f"{hour}:00", stop=f"{hour + 1}:00", mw_1=100) for hour in (8, 9, 10, 11)]
-    [finding] = findings(*hours, outage=("09:30", "11:00", 60))
+    rows = [row(start=f"{hour}:00", stop=f"{hour + 1}:00", mw_1=100) for hour in (8, 9, 10, 11)]
+    [finding] = findings(*rows, outage=("09:30", "11:00", 60))
     assert finding.message == "The curve's 100 MW is above the 60 MW that outage OUT leaves. The bid is held to that."
     assert (spans(finding), finding.place.row) == ([(at("09:30"), at("10:00")), (at("10:00"), at("11:00"))], 2)
     [finding] = findings(row(product="RC"), outage=("07:00", "10:00", 40))
@@ -301,3 +306,73 @@ def test_a_cut_names_its_outage_and_its_times():
 )
 def test_two_of_a_plant_or_a_set_do_not_insist_on_running_together(bid, start, stop, is_must_run, tie, expected):
     assert broken(row(**bid), rivals=[Rival("G2", at(start), at(stop), is_must_run, tie)]) == expected
+
+
+def test_a_bid_is_of_its_resources_class():
+    assert broken(row("L1"), model=LoadBid) == []
+    assert broken(row("G1"), model=LoadBid) == [("resource", "resource")]
+
+
+def test_what_a_bid_states_once_is_judged_by_its_first_registration():
+    later = {"08:30": {"rated_energy": 50}}
+    assert broken(row(initial_stored_energy=60), registered=BATTERY, later=later) == []
+    scheduling = [row(self_sched_mw=50), row(start="09:00", stop="10:00", self_sched_mw=50)]
+    for first, second, expected in ((100, 99, []), (99, 100, [("energy", "self_sched_mw")])):
+        registered, later = june(max_weekly_energy=first), {"09:00": june(max_weekly_energy=second)}
+        assert broken(*scheduling, registered=registered, later=later) == expected
+
+
+@pytest.mark.parametrize(
+    ("registered", "periods", "own", "expected"),
+    [
+        ({"min_on_time": 60}, hours(100), {}, True),
+        ({}, hours(100), {"up_time_max": 60}, True),
+        (june(max_weekly_starts=1), hours(100), {}, True),
+        ({}, hours(100), {}, False),
+        ({"min_on_time": 60}, priced(), {}, False),
+    ],
+)
+def test_other_days_are_read_only_for_a_self_schedule_with_a_limit_over_time(registered, periods, own, expected):
+    bid = offer(periods, **own)
+    with timezone.override(CALENDAR.zone):
+        case, _ = Judge([bid], terms(), {"G1": timeline(**registered)}).alone(bid, None, None)
+    assert across_time.looks_beyond_itself(case) is expected
+
+
+@pytest.mark.parametrize(
+    ("registered", "periods", "own", "words"),
+    [
+        (CERTIFIED, scheduled(RU=100, RD=60), {}, "reserves of 160 MW are above the 150 MW between the limits of 50"),
+        (CERTIFIED, scheduled(EN=80, RD=40), {}, "80 MW less self-provided reserves of 40 MW is below the minimum, 50"),
+        (
+            CERTIFIED,
+            [*hours(100), *priced(operating_mode="U"), *scheduled(RU=30, RD=20)],
+            {},
+            "so 50 MW of reserves cannot be",
+        ),
+        (CONTROL, scheduled(EN=100, RU=41), {}, "is above the control range's maximum, 140 MW."),
+        (STORE, hours(90, 90), {}, "takes the store below 45 MWh, whatever it begins with."),
+        (STORE, hours(-100), {"initial_stored_energy": 150}, "takes the store above 200 MWh."),
+        ({"min_on_time": 121}, hours(0, 100, 100, 0), {}, "lasts 120 minutes; the minimum on time is 121."),
+        ({"max_on_time": 61}, hours(0, 100, 100, 100), {}, "By 2090-06-15 03:00"),
+        (LOAD, hours(90, 70, 60, 90), {"min_load_reduction": 40}, "is of 30 MW; the minimum reduction is 40 MW."),
+        ({}, hours(100, 100), {"energy_max_day": 150}, "comes to 200 MWh; the most is 150 MWh."),
+        ({}, [period(points=[[90, 5], [200, 4]])], {}, "Price 4 is below the 5 before it. Supply prices never fall."),
+        (LOAD, [period(points=[[9, 5], [20, 6]])], {}, "Price 6 is above the 5 before it. Demand prices never rise."),
+        ({}, [period(points=[[90, 5], [80, 6]])], {}, "80 MW must be above the 90 MW before it."),
+        ({}, priced(-151), {}, "Price -151 is below the floor of -150."),
+        ({}, priced(2001), {}, "Price 2001 is above the cap of 2000."),
+        ({}, priced(mw=-1), {}, "-1 MW is negative"),
+        ({}, priced(minimum_economic_mw=90, maximum_economic_mw=80), {}, "90 MW is above maximum economic 80 MW."),
+        ({}, priced(), {"start_up_cost_curve": {"points": [[5, 1], [4, 2]]}}, "Point 2 is at 4; it must be above 5."),
+        ({}, scheduled(EN=201), {"maximum_economic_mw": 200}, "201 MW is above the registered maximum, 200 MW."),
+        (june(minimum_operating_limit=60), scheduled(EN=55), {}, "55 MW is below the 60 MW of the season from 06-01"),
+        ({"constrained_output_flag": True}, priced(self_sched_mw=90, maximum_economic_mw=200), {}, "90 to 200 MW."),
+        (COSTED, priced(), {"start_up_cost_curve": {"points": [[0, 501]]}}, "501, after 0 minutes off, is above 125%"),
+        (COSTED, priced(), {"startup_cost": 1001}, "Start-up cost 1001 is above 125% of the default bid's 800,"),
+        (COSTED, priced(), {"no_load_cost": -1001}, "No-load cost -1001 makes an hour at the minimum cost -1."),
+    ],
+)
+def test_what_a_finding_says(registered, periods, own, words):
+    [finding] = judged(offer(periods, **own), timeline(**registered))
+    assert words in finding.message

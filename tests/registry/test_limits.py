@@ -145,6 +145,7 @@ def test_stored_energy_gains_and_loses_by_its_efficiencies():
     assert store.after(Decimal(145), Decimal(90), Decimal(1)) == 45
     assert store.sustainable(Decimal(100), Decimal("0.5")) == Range(-200, 162)
     assert store.sustainable(Decimal(5), Decimal(1)).high == 0
+    assert store.sustainable(Decimal(10), Decimal(2)) == Range(-100, 0)
 
 
 def test_a_bid_never_widens_what_is_available():

@@ -74,3 +74,19 @@ def test_an_unknown_level_fails_only_if_none_would_do() -> None:
     assert hourly(81, 82).starting_levels(STORE) is None
     assert [level.is_emptied for level in hourly(81, 81, 1, None, 162).stored_energy(STORE)] == [0, 0, 1, 0]
     assert [level.is_overfilled for level in hourly(-100, -100, -1).stored_energy(STORE)] == [0, 0, 1]
+
+
+def test_a_move_in_a_straight_line_has_its_mean_energy_and_the_losses_of_each_side_of_zero() -> None:
+    store = Storage(Decimal(200), charge_efficiency=Decimal(50), discharge_efficiency=Decimal(80))
+    rising, crossing, falling = (
+        Step(NOON, NOON + 2 * HOUR, Decimal(to), Decimal(start)) for start, to in ((20, 60), (-40, 120), (120, -40))
+    )
+    assert (rising.energy, rising.stored_change(store)) == (80, -100)
+    # Half an hour at a mean of -20 stores 5 MWh. An hour and a half at a mean of 60 takes 112.5.
+    assert crossing.stored_change(store) == falling.stored_change(store) == Decimal("-107.5")
+
+
+def test_the_levels_that_a_store_could_have_begun_with() -> None:
+    # It takes 100 MWh, and then gains 135.
+    assert hourly(90, -150).starting_levels(STORE) == Range(Decimal(120), Decimal(165))
+    assert hourly(90, None, 90).starting_levels(STORE) == Range(Decimal(120), Decimal(200))
