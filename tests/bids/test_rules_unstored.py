@@ -140,6 +140,10 @@ CASES = [
     figure("availability", "mw_1", -40, -40.1, BATTERY | june(minimum_operating_limit=-40)),
     figure("availability", "mw_1", 120, 120.1, BATTERY | june(maximum_operating_limit=40), product="RC"),
     figure("flag", "self_sched_mw", 50, 49.9, {"constrained_output_flag": True}, maximum_economic_mw=50),
+    figure("curve", "mw_1", 0, -0.1, {"minimum_operating_limit": 0}),
+    figure("load", "min_load", 50, 50.1, resource="L1"),
+    ("load", "min_load", {}, {"resource": "L1", "min_load_reduction": 50}, {"min_load_reduction": 50.1}),
+    figure("curve", "start_up_cost_curve", {"points": [[0, 9], [5, 1]]}, {"points": [[5, 9], [0, 1]]}),
     stored("range", "initial_stored_energy", 0, -1),
     stored("registered-limits", "initial_stored_energy", 200, 200.1),
     stored("registered-limits", "minimum_stored_energy", 10, 9.9),
@@ -369,6 +373,15 @@ def test_other_days_are_read_only_for_a_self_schedule_with_a_limit_over_time(reg
         (june(minimum_operating_limit=60), scheduled(EN=55), {}, "55 MW is below the 60 MW of the season from 06-01"),
         ({"constrained_output_flag": True}, priced(self_sched_mw=90, maximum_economic_mw=200), {}, "90 to 200 MW."),
         (COSTED, priced(), {"start_up_cost_curve": {"points": [[0, 501]]}}, "501, after 0 minutes off, is above 125%"),
+        (PUMP | {"maximum_operating_limit": 200}, [period(points=[[-101, 5], [200, 9]])], {}, "-101 MW is outside the"),
+        (
+            {},
+            [period(stop="08:05", self_sched_mw=100)],
+            {"energy_max_day": 8},
+            "comes to 8.333 MWh; the most is 8 MWh.",
+        ),
+        ({}, hours(100), {"up_time_max": 0}, "longer than the bid's maximum up time, 0 minutes."),
+        ({}, hours(100, 0, 100, 0), {"shut_downs_max_week": 1}, "2 stops in the week from 2090-06-12; the most is 1."),
         (COSTED, priced(), {"startup_cost": 1001}, "Start-up cost 1001 is above 125% of the default bid's 800,"),
         (COSTED, priced(), {"no_load_cost": -1001}, "No-load cost -1001 makes an hour at the minimum cost -1."),
     ],
@@ -376,3 +389,28 @@ def test_other_days_are_read_only_for_a_self_schedule_with_a_limit_over_time(reg
 def test_what_a_finding_says(registered, periods, own, words):
     [finding] = judged(offer(periods, **own), timeline(**registered))
     assert words in finding.message
+
+
+def test_a_reserves_maximum_is_judged_beside_energy_unless_it_is_the_bids_own():
+    energy = row(mw_1=100, maximum_economic_mw=100)
+    assert broken(energy, row(**RESERVE, maximum_economic_mw=99), registered=REGULATING) == []
+    beyond = [("registered-limits", "maximum_economic_mw")]
+    assert broken(energy, row(**RESERVE, maximum_economic_mw=101), registered=REGULATING) == beyond
+    energy = row(**UNPRICED, maximum_economic_mw=101)
+    assert broken(energy, row(**RESERVE), registered=REGULATING) == beyond
+
+
+def test_a_curve_that_prices_charging_is_cut_by_its_mw_and_not_its_price():
+    registered = BATTERY | june(minimum_operating_limit=20)
+    assert broken(row(mw_1=10, price_1=-5, mw_2=60, price_2=5), registered=registered) == []
+    assert broken(row(mw_1=-10, price_1=5, mw_2=60, price_2=5), registered=registered) == [("availability", "mw_1")]
+
+
+def test_stops_are_counted_in_the_bids_own_day_and_week():
+    def messages(other_day, **own):
+        bid, around = offer(hours(100, 0), **own), [hours(100, 0, day=other_day)]
+        return [each.message for each in judged(bid, timeline(), around=around)]
+
+    assert messages("2090-06-14", shut_downs_max_day=1) == messages("2090-06-16", shut_downs_max_day=1) == []
+    assert messages("2090-06-11", shut_downs_max_week=1) == messages("2090-06-19", shut_downs_max_week=1) == []
+    assert len(messages("2090-06-12", shut_downs_max_week=1)) == 1

@@ -49,6 +49,7 @@ def test_the_same_target_below_the_minimum_is_a_move_for_a_unit_measured_far_fro
     [
         ("limits", [30, 20, 35], RAMPS, []),
         ("limits", [30, 50, 49.9, -0.1], {}, [5, 15, 20]),
+        ("limits", [0, 0.5, 0.5], RAMPS | {"minimum_operating_limit": 0.4, "maximum_operating_limit": 0.4}, [10, 15]),
         ("limits", [100, 100], RAMPS | ROUGH, []),
         ("forbidden-region", [100, 110, 110.1, 129.9, 130, 140], ROUGH, [15, 20]),
         ("status", [0, 100], {"registration_status": "Mothballed"}, [5, 10]),
@@ -122,6 +123,7 @@ def test_the_same_target_below_the_minimum_is_a_move_for_a_unit_measured_far_fro
         ("stored-energy", [{"dot": mw, "stored_energy": 101} for mw in (0.5, -0.5)], STORE, [10]),
         ("load-reduction", [100, 95, 90, 85, 80], {"bid": {"min_load_reduction": 20}, **LOAD}, [10, 15, 20]),
         ("load-reduction", [100, *hours(25, 70), 65], {"bid": {"min_load_reduction": 20}, **LOAD}, [1510]),
+        ("load-reduction", [100, 95], {"bid": {"min_load_reduction": 20, "drop_ramp_rate": 2}, **LOAD}, [10]),
         ("load-reduction", [15, 10, 15, 0], {"bid": {"min_load_reduction": 20}, **LOAD}, [10, 20]),
         ("load-reduction", [100, 60, 80, 100, 60], {"bid": {"min_time_bet_load_red": 10}, **LOAD}, [25]),
         ("load-reduction", [100, 60, *[100] * 3, 60], {"bid": {"min_time_bet_load_red": 10}, **LOAD}, []),

@@ -179,3 +179,13 @@ def test_any_order_of_arrival_gives_the_same_findings(seed):
     for minutes in TIMES:
         alone = findings_by_id([each for each in stored if each.instruction_time == time(minutes)])
         assert alone == {pk: together[pk] for pk in alone}
+
+
+def test_a_buyer_sees_its_own_breaches_but_not_the_sellers_bid(dispatcher):
+    bid(row("G1", "10:00", "11:00", mw_1=61, maximum_economic_mw=61))
+    change(unit("G1", market_participant="B"), effective="2090-06-15 11:00")
+    instruct(dot(55, 90), dot(60, 90))
+    seller, buyer = (Api(participant_user(name)) for name in "AB")
+    assert "61 MW" in seller.get("breaches/", **PERIOD).text
+    assert [each["message"] for each in buyer.get("breaches/", **PERIOD).json()["results"]] == [judging.WITHHELD]
+    assert [each["message"] for record in buyer.all("dots") for each in record["findings"]] == [judging.WITHHELD]

@@ -155,3 +155,7 @@ def test_a_resource_that_is_not_active_breaks_only_that_rule():
     [finding] = rules.rules.check(Decimal(100), unit, limits, True)
     assert (finding.rule, finding.message) == ("dot.status", "The resource is Mothballed at that time.")
     assert not rules.is_plainly_sound(Decimal(0), unit, limits)
+
+
+def test_the_stored_bits_of_the_rules_stay_as_they_were_released():
+    assert rules.BITS == {"dot.limits": 1, "dot.forbidden-region": 2, "dot.status": 4}

@@ -146,6 +146,7 @@ def test_the_answer_says_why():
     assert says(999, 100) == "The registered maximum is 200 MW. Its ramp rate takes it from 100 to 115 MW."
     assert says(10, 50) == "The registered minimum is 50 MW."
     assert says(-150, 0, PUMP) == "It pumps from -60 to -100 MW."
+    assert says(999, 0, PUMP) == "The registered maximum is 200 MW."
     assert says(-150, 0, BATTERY) == "The registered minimum is -100 MW."
     assert says(0, 120, bid=FIXED).startswith("It is bid as fixed, so it is held at 120 MW.")
     assert says(0, 50, bid={"operating_mode": "M"}).startswith("It is bid as must-run, so it is held at 50 MW.")

@@ -84,6 +84,8 @@ def test_a_move_in_a_straight_line_has_its_mean_energy_and_the_losses_of_each_si
     assert (rising.energy, rising.stored_change(store)) == (80, -100)
     # Half an hour at a mean of -20 stores 5 MWh. An hour and a half at a mean of 60 takes 112.5.
     assert crossing.stored_change(store) == falling.stored_change(store) == Decimal("-107.5")
+    # An hour at a mean of 2.5 takes 3.125 MWh, and an hour at a mean of -2.5 stores 1.25.
+    assert Step(NOON, NOON + 2 * HOUR, Decimal(-5), Decimal(5)).stored_change(store) == Decimal("-1.875")
 
 
 def test_the_levels_that_a_store_could_have_begun_with() -> None:
