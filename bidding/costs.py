@@ -12,6 +12,8 @@ def area_under(points: Points, mw: Decimal, *, is_sloped: bool = False) -> Decim
     """From 0 up to an output. The first price holds below the first point, and the last beyond the last."""
     if not points or mw <= 0:
         return ZERO
+    # A bid that came as JSON keeps its whole numbers as int, and dividing those would give a float.
+    points = [(Decimal(end), Decimal(price)) for end, price in points]
     area = points[-1][1] * max(mw - max(points[-1][0], ZERO), ZERO)
     last_mw, last_price = min(points[0][0], ZERO), points[0][1]
     for end, price in points:

@@ -1,5 +1,7 @@
 """The rules about one bid's own figures, each on both sides of its boundary. None needs a database."""
 
+from dataclasses import replace
+from datetime import time
 from decimal import Decimal
 
 import pytest
@@ -18,7 +20,9 @@ from marketreg.core.schema import without_blanks
 from marketreg.core.values import parse_time
 from resources.limits import Derate
 from resources.models import RegisteredGenerator, RegisteredInterTie, RegisteredLoad
+from resources.models.enums import CurveStyle
 from resources.timeline import START_OF_TIME, Span, Timeline
+from resources.trading_day import Calendar
 from tests.bids import test_rules
 from tests.bids.conftest import GENERATOR
 from tests.bids.making import DAY, IN_TIME, row
@@ -414,3 +418,79 @@ def test_stops_are_counted_in_the_bids_own_day_and_week():
     assert messages("2090-06-14", shut_downs_max_day=1) == messages("2090-06-16", shut_downs_max_day=1) == []
     assert messages("2090-06-11", shut_downs_max_week=1) == messages("2090-06-19", shut_downs_max_week=1) == []
     assert len(messages("2090-06-12", shut_downs_max_week=1)) == 1
+
+
+@pytest.mark.parametrize(
+    ("registered", "periods", "own", "rules"),
+    [
+        # A reserve is not energy.
+        (CERTIFIED, [*priced(mw=100), *priced(product="SR")], {"installed_capacity": 100}, []),
+        (CERTIFIED, [*hours(100), *priced(product="SR")], {"energy_min_day": 101}, ["energy"]),
+        (CERTIFIED | {"must_offer_flag": True}, [*priced(), *priced(mw=5, product="SR")], {}, []),
+        (CERTIFIED | LOAD, [period(product="SR", points=[[5, 1], [9, 2]])], {}, []),
+        (CERTIFIED | {"constrained_output_flag": True}, [period(product="SR", points=[[5, 1], [9, 2]])], {}, []),
+        (CERTIFIED | {"forbidden_regions": [{"low_mw": 80, "high_mw": 90}]}, scheduled(SR=85), {}, []),
+        (CERTIFIED | PUMP, [period(product="SR", self_sched_mw=-90)], {}, ["self-schedule"]),
+        (CERTIFIED, [*priced(mw=50, product="SR", maximum_economic_mw=60)], {}, []),
+        # Parts of a MW, or of a MWh, count.
+        ({"minimum_operating_limit": -0.5, "rated_energy": 1}, priced(mw=-0.5), {}, []),
+        ({}, hours(100.5), {"energy_min_day": 100.5}, []),
+        ({"max_weekly_energy": 0.4, "minimum_operating_limit": 0}, hours(0.5), {}, ["energy"]),
+        (PUMP | {"maximum_operating_limit": 200}, hours(0.5), {}, ["self-schedule"]),
+        (CERTIFIED, scheduled(EN=200, SR=0.5), {}, ["self-schedule"]),
+        # What is barred may bid nothing.
+        ({"rmnr_flag": True, "minimum_operating_limit": 0}, priced(maximum_economic_mw=0), {}, []),
+        ({"rmnr_flag": True, "minimum_operating_limit": 0}, priced(maximum_economic_mw=1), {}, ["flag"]),
+        ({"rmnr_flag": True} | STORE, priced(minimum_economic_mw=-0.5, maximum_economic_mw=0), {}, ["flag"]),
+        ({"rmnr_flag": True}, hours(0), {}, []),
+        ({"rmnr_flag": True}, [period(operating_mode="M")], {}, ["flag"]),
+        (LOAD, hours(90, 20, 90), {"min_load_reduction": 70}, []),
+        (LOAD, hours(90, 20, 90), {"min_load_reduction": 71}, ["run-time"]),
+        (LOAD, hours(90, 80), {"min_load_reduction": 70}, []),
+        ({"max_weekly_energy": 100}, hours(50, 50), {"energy_max_day": 150}, []),
+        ({}, hours(100), {"energy_min_day": 50}, []),
+        ({}, hours(100), {"energy_min_day": 500, "market_type": "RTM"}, []),
+        (COSTED, priced(0), {"no_load_cost": 0}, []),
+        # Whole numbers, with points below the minimum. A slope from 0 to 40 over 25 MW adds 500.
+        (COSTED, [period(points=[[25, 0], [50, 40]], curve_style=CurveStyle.SLOPED)], {"no_load_cost": -500}, []),
+        (
+            COSTED,
+            [period(points=[[25, 0], [50, 40]], curve_style=CurveStyle.SLOPED)],
+            {"no_load_cost": -501},
+            ["range"],
+        ),
+        (COSTED, [period(points=[[25, 0], [50, 40]])], {"no_load_cost": -1000}, []),
+        (COSTED, [period(points=[[25, 0], [50, 40]])], {"no_load_cost": -1000.01}, ["range"]),
+        (COSTED | {"minimum_load_cost_basis": "BIDC"}, priced(), {"no_load_cost": 9000}, []),
+    ],
+)
+def test_what_each_rule_leaves_to_another(registered, periods, own, rules):
+    assert [each.rule for each in judged(offer(periods, **own), timeline(**registered))] == [f"bid.{n}" for n in rules]
+
+
+def test_a_bids_own_count_of_starts_is_for_its_own_day():
+    bid, next_day = offer(hours(0, first=23), start_ups_max_day=0), hours(100, day="2090-06-16")
+    assert judged(bid, timeline(), around=[next_day]) == []
+    assert len(judged(bid, timeline(max_start_ups_per_day=0), around=[next_day])) == 1
+
+
+@pytest.mark.parametrize(
+    ("stated", "agrees"), [(DAY, True), (f"{DAY} 03:00", False), ("2090-06-16 03:00", True), ("2090-06-16", False)]
+)
+def test_a_market_date_is_read_by_a_trading_day_that_begins_at_four(stated, agrees):
+    settings = replace(terms(), calendar=Calendar(CALENDAR.zone, time(4)))
+    assert (judged(offer(priced(mw=100), market_date=stated), timeline(**LOAD), settings=settings) == []) is agrees
+
+
+def test_costs_are_judged_by_the_first_registration():
+    cheap, dear = ({"start_up_cost_curves": [{"points": [[0, cost]]}]} for cost in (101, 200))
+    basis = {"start_up_cost_basis": "REGC"}
+    assert broken(row(startup_cost=126.25), registered=basis | cheap) == []
+    assert broken(row(startup_cost=250), registered=basis | dear, later={"08:30": cheap}) == []
+    found = broken(row(startup_cost=250), registered=basis | cheap, later={"08:30": dear})
+    assert found == [("commitment-cost", "startup_cost")]
+
+
+def test_a_period_that_spans_two_registrations_is_listed_once():
+    [finding] = findings(row(price_1=2001), later={"08:30": {"maximum_operating_limit": 90}})
+    assert spans(finding) == [(at("08:00"), at("09:00"))]
