@@ -213,3 +213,36 @@ def test_a_days_least_energy_is_judged_only_at_the_end_of_a_whole_day():
 def test_an_hourly_change_may_be_ordered_until_the_hour_or_recorded_afterwards():
     terms = {"start": TEN - 5 * MINUTE, "hourly_predispatch": True}
     assert [found("dot.flag", [100, 115], notice=n, **terms) for n in (6, 5, 1, 0, -1)] == [[], [], [10], [], []]
+
+
+def test_energy_goes_on_from_what_the_day_and_the_week_had_before():
+    def times(before, **terms):
+        judged = replace(series([120, 120], **terms), energy_before=tuple(map(Decimal, before)))
+        return [(each.breach.time - TEN) // MINUTE for each in judging.judge(judged)]
+
+    assert times((90, 500), bid={"energy_max_day": 100}) == times((0, 90), max_weekly_energy=100) == [10]
+
+
+def test_a_start_that_is_recorded_at_its_time_is_history_though_others_are_ordered_ahead():
+    judged = series([0, 100], notice=5, hot_start_time=20)
+    judged.targets[1] = judged.targets[1]._replace(received_at=judged.targets[1].instruction_time)
+    assert judging.judge(judged) == []
+
+
+@pytest.mark.parametrize(
+    ("rule", "dots", "terms", "expected"),
+    [
+        ("notice", [0, -0.5], {"hot_start_time": 20, "notice": 5, **PUMP}, []),
+        ("run-time", [0, 0.5, 0], {"min_on_time": 60}, [15]),
+        ("run-time", [0, -0.5, 0], {"pump_min_up_time": 60, **PUMP}, [15]),
+        ("energy", [0.6], {"max_weekly_energy": 0}, [5]),
+        ("flag", [0.5, -0.5], {"rmnr_flag": True}, [5, 10]),
+        ("flag", with_each([0, 0.5], hourly_schedule=-5), {"use_limit_flag": True}, [10]),
+        ("flag", [100, 115, 130, 131], {"start": TEN - 10 * MINUTE, "hourly_predispatch": True, **RAMPS}, [10]),
+        ("bid", [1], {"bid": {"operating_mode": "U"}, "minimum_operating_limit": 1}, [5]),
+        ("bid", [-0.5], {"bid": {"operating_mode": "U"}, **STORE}, [5]),
+        ("load-reduction", [1, 0.5], {"bid": {"min_load_reduction": 1, "drop_ramp_rate": 0.1}, **LOAD}, []),
+    ],
+)
+def test_parts_of_a_mw_count(rule, dots, terms, expected):
+    assert found(f"dot.{rule}", dots, **terms) == expected

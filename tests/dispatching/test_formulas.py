@@ -159,3 +159,11 @@ def test_a_resource_that_is_not_active_breaks_only_that_rule():
 
 def test_the_stored_bits_of_the_rules_stay_as_they_were_released():
     assert rules.BITS == {"dot.limits": 1, "dot.forbidden-region": 2, "dot.status": 4}
+
+
+def test_of_many_readings_the_last_within_the_interval_counts():
+    earlier = {-20: 1, -15: 2, -10: 3, 1: 4, 2: 5}
+    for last, exceeds in ((135, False), (134, True)):
+        assert figure("exceeds_ramp", {0: 100, 5: 150}, earlier | {3: last, 6: 0}, fastest_up=3)[1] is exceeds
+    assert figure("exceeds_ramp", {0: 0, 5: 0.5, 10: 0}, fastest_up=0, fastest_down=1) == [None, True, False]
+    assert figure("actual_ramp_rate", {3: 100}, earlier | {3: 8, 6: 0}) == [3]

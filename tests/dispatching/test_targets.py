@@ -163,3 +163,12 @@ def test_the_rate_that_is_recorded_is_that_of_the_move():
         "ramp_rate_limit": None,
         "stored_energy": None,
     }
+
+
+def test_parts_of_a_mw_count():
+    small = {"minimum_operating_limit": 0.5, "energy_up_ramp_rate": 1}
+    assert issued(100, 0, small, {"start_up_ramp_rate": Decimal("0.05")}).dot == Decimal("0.25")
+    assert issued(0.1, 0, PUMP | small).explanation == "The registered minimum is 0.5 MW."
+    assert issued(-0.6, 0, BATTERY, stored=200).explanation.startswith("It has 200 MWh stored, and its most is 200")
+    assert issued(0.6, 0, BATTERY, stored=10).explanation.startswith("It has 10 MWh stored, and its minimum is 10")
+    assert issued(0, 0.6, small, FIXED).dot == Decimal("5.6")

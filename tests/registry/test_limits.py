@@ -164,3 +164,31 @@ def test_a_bid_never_widens_what_is_available():
         assert narrowed.minimum <= narrowed.maximum
         for output in map(Decimal, range(-150, 260, 10)):
             assert available.allows(output) or not narrowed.allows(output), (unit, leaves, bid, output)
+
+
+def test_a_derate_holds_from_its_start_until_its_stop():
+    start = datetime(2026, 6, 3, 10, tzinfo=UTC)
+    derate = Derate(start, start + timedelta(hours=2), Decimal(50), "OUT")
+    assert [derate.holds_at(start + timedelta(hours=n)) for n in range(-1, 4)] == [False, True, True, False, False]
+
+
+def test_parts_of_a_mw_have_the_losses_of_their_own_direction():
+    store = Storage(Decimal(10), charge_efficiency=Decimal(80), discharge_efficiency=Decimal(50))
+    assert [store.after(Decimal(5), Decimal(mw), Decimal(1)) for mw in ("0.5", "-0.5")] == [4, Decimal("5.4")]
+    assert store.sustainable(Decimal(5), Decimal(1)) == Range(Decimal("-6.25"), Decimal("2.5"))
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "expected"),
+    [
+        (None, -70, (-100, -70, "registration", "bid")),
+        (-90, -70, (-90, -70, "bid", "bid")),
+        (-90, "-0.5", (-90, -60, "bid", "bid")),
+    ],
+)
+def test_a_bid_may_leave_a_pump_turbine_nothing_but_pumping(least, most, expected):
+    unit = Registered(Decimal(50), Decimal(200), pumping=Range(Decimal(-100), Decimal(-60)))
+    bid = BidLimits(least and Decimal(least), Decimal(most))
+    found = limits_at(unit, datetime(2026, 6, 3, tzinfo=UTC), CALENDAR, bid=bid)
+    assert (found.minimum, found.maximum, found.minimum_set_by, found.maximum_set_by) == expected
+    assert found.pumping is None

@@ -92,3 +92,13 @@ def test_the_levels_that_a_store_could_have_begun_with() -> None:
     # It takes 100 MWh, and then gains 135.
     assert hourly(90, -150).starting_levels(STORE) == Range(Decimal(120), Decimal(165))
     assert hourly(90, None, 90).starting_levels(STORE) == Range(Decimal(120), Decimal(200))
+
+
+def test_only_the_steps_before_the_first_gap_give_the_starting_levels() -> None:
+    assert hourly(9, 9, 9, 9, None, 90).starting_levels(STORE) == Range(Decimal(60), Decimal(200))
+
+
+def test_a_stop_across_a_gap_counts_in_a_day_only_if_the_gap_lies_within_it() -> None:
+    walked = hourly(10, None, 0, 10, None, None, 0, start=NOON + 7 * HOUR)
+    assert [stop.at for stop in walked.by_day(walked.stops)[SUNDAY]] == [NOON + 9 * HOUR]
+    assert list(walked.by_day(walked.stops)) == [SUNDAY]
