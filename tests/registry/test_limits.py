@@ -192,3 +192,9 @@ def test_a_bid_may_leave_a_pump_turbine_nothing_but_pumping(least, most, expecte
     found = limits_at(unit, datetime(2026, 6, 3, tzinfo=UTC), CALENDAR, bid=bid)
     assert (found.minimum, found.maximum, found.minimum_set_by, found.maximum_set_by) == expected
     assert found.pumping is None
+
+
+def test_a_season_over_new_year_covers_every_day_between_its_ends():
+    days = [(11, 30), (12, 1), (12, 15), (1, 15), (2, 28), (3, 1)]
+    covered = [Season("12-01", "02-28").covers(JULY.date().replace(month=month, day=day)) for month, day in days]
+    assert covered == [False, True, True, True, True, False]
