@@ -1,6 +1,7 @@
 """Routes that read change requests and act on them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django.urls import reverse
@@ -64,17 +65,21 @@ class RequestEndpoint(KindEndpoint):
         self.require_match(lambda: self.whole_record(request))
         return request
 
-    def _step(self, operation: Callable[..., ChangeRequest]) -> Response:
+    def _act(self, operation: Callable[..., ChangeRequest]) -> ChangeRequest:
         comment = self.arguments(COMMENT).get("comment") or ""
-        return answer(operation(self._matching(), user=self.user, comment=comment), self.user)
+        return operation(self._matching(), user=self.user, comment=comment)
+
+    def _step(self, operation: Callable[..., ChangeRequest]) -> Response:
+        return answer(self._act(operation), self.user)
 
     @action(["post"], detail=True)
     def submit(self, request: Request, **path: str) -> Response:
         return self._step(drafting.submit)
 
     @action(["post"], detail=True)
-    def approve(self, request: Request, **path: str) -> Response:
-        return self._step(approval.approve)
+    def approve(self, request: Request, **path: str) -> Any:
+        """Bids for its resources wait until it commits, and a large request's answer takes long to make."""
+        return partial(answer, self._act(approval.approve), self.user)
 
     @action(["post"], detail=True, url_path="return")
     def send_back(self, request: Request, **path: str) -> Response:

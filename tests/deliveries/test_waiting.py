@@ -16,6 +16,7 @@ from bidding.operations import intake, recheck
 from dispatch.operations import figures, recording
 from marketreg.core.findings import Conflict
 from marketreg.workbench.imports import running, steps
+from resources.api import requests
 from resources.models import ResourceVersion
 from resources.operations import approval, imports, ledger, versions
 from tests.bids.making import open_day, row, states
@@ -152,6 +153,13 @@ def test_an_approval_holds_up_only_its_own_resources_and_only_in_its_last_step(l
         with pytest.raises(OperationalError, match="lock timeout"):
             live.bid("G1")
     assert live.bid("G1", maximum_economic_mw=50) == 400
+
+
+def test_an_approval_has_freed_its_resources_before_it_makes_its_answer(live, stopped):
+    request, approver = propose(staff("registrar"), unit(maximum_operating_limit=90)), Api(staff("approver"))
+    with stopped(lambda: approver.post(f"change-requests/{request.pk}/approve/", {}), requests, "answer") as answer:
+        assert live.bid("G1") == 201
+    assert answer.result().json()["status"] == "Approved"
 
 
 def test_a_bid_that_comes_after_the_open_ones_were_judged_is_judged_too(live, stopped):

@@ -28,6 +28,8 @@ def once(request: Request, user: User, act: Callable[[], Any]) -> HttpResponse:
         headers = {**call.headers, "Idempotent-Replayed": "true"}
         return HttpResponse(bytes(call.body), "application/json", call.status, headers=headers)
     response = act()
+    if callable(response):
+        response = response()
     # A secret is shown once, and kept nowhere.
     kept = dict.fromkeys(getattr(response, "secrets", ()))
     IdempotentCall.objects.create(

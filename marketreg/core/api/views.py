@@ -118,8 +118,10 @@ class Endpoint(ViewSet):
             setattr(self, verb, partial(self._write, getattr(self, verb)))
 
     def _write(self, handler: Callable[..., Response], request: Request, **kwargs: Any) -> Any:
+        """A handler that ends by holding others up returns a function for its answer, to be called after the commit."""
         with transaction.atomic():
-            return idempotency.once(request, self.user, partial(handler, request, **kwargs))
+            answer = idempotency.once(request, self.user, partial(handler, request, **kwargs))
+        return answer() if callable(answer) else answer
 
     def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
         """A response lies in a cycle with its view, and would hold all its records until the next collection."""
