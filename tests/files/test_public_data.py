@@ -53,7 +53,10 @@ def test_rts_gmlc(shared, reader):
     assert "9999" not in str({**reader.one("generators", "121_NUCLEAR_1"), "last_modified": None})
 
     condensers = {f"{bus}_SYNC_COND_1" for bus in (114, 214, 314)}
-    assert {finding.mrid for finding in report.findings} == {*condensers, "212_CSP_1", "121_NUCLEAR_1"}
+    # The file gives this one a charging load, and no MWh.
+    store = "313_STORAGE_1"
+    assert {finding.mrid for finding in report.findings} == {*condensers, "212_CSP_1", "121_NUCLEAR_1", store}
+    assert [finding.rule for finding in report.findings if finding.mrid == store] == ["resource.negative-minimum"]
     assert counts(import_files(*files)) == (0, 0, 231, 0)
     assert ChangeRequest.objects.count() == 1
 
