@@ -176,3 +176,6 @@ def run() -> None:
                 raise
             log.warning("Jobs wait for the database: %s", fault.__cause__ or fault)
         stop.wait(1)
+    # Python drops its handlers as it exits, and a second signal would then make a clean stop look like a kill.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)

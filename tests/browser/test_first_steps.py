@@ -137,7 +137,7 @@ def test_a_participant_enters_a_bid_sees_a_finding_beside_its_cell_and_mends_it(
     expect(page.locator("#status")).to_have_text("Valid")
     expect(page.locator("#differences")).to_contain_text("50 at 21, 100 at 33")
     drawn = page.evaluate("Chart.getChart(document.querySelector('canvas')).data.datasets.map(each => each.label)")
-    assert drawn == ["Bid", "Registered limits"]
+    assert drawn == ["Bid", "Available limits"]
     [bid] = json.loads(fetch(f"{address}/api/v1/bids/?status=Valid", token))["results"]
     assert [period["points"][1][1] for period in bid["product_bids"]] == [30, 31, 31, 31, 31, 33, *[31] * 18]
 
